@@ -1,0 +1,1 @@
+"""End-of-day credit, funding and capital adjustments for a whole derivatives book."""

@@ -1,0 +1,34 @@
+"""Term structures. Time is counted in days after `as_of`, and a year has 365 of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xva.arrays import Floats
+
+YEAR = 365.0
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A positive function of time whose logarithm is linear between pillars.
+
+    It is a discount factor, a survival probability, exp(-integral of a spread), or a forward price. `days` ascends
+    from 0. Past the last pillar the last slope runs on, or with `flat` the last value.
+    """
+
+    days: Floats
+    logs: Floats
+    flat: bool = False
+
+    def log(self, days: ArrayLike) -> Floats:
+        days = np.asarray(days, dtype=float)
+        inside = np.interp(days, self.days, self.logs)
+        if self.flat or len(self.days) < 2:
+            return inside
+        slope = (self.logs[-1] - self.logs[-2]) / (self.days[-1] - self.days[-2])
+        return inside + slope * np.maximum(days - self.days[-1], 0.0)
+
+    def __call__(self, days: ArrayLike) -> Floats:
+        return np.exp(self.log(days))

@@ -1,0 +1,66 @@
+"""What can be wrong with a book or a run, in terms that every layer can raise."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault or doubt in the input.
+
+    `table` is the table's name in the book (`trades`, `curves`, or `run.toml`); the book layer fills in `file`.
+    `row` is the row as an editor or spreadsheet numbers it. `kind` is a short fixed phrase by which like problems
+    are counted. `netting_set` is set where leaving that set out of the run would remove the problem.
+    """
+
+    table: str
+    cause: str
+    row: int | None = None
+    column: str | None = None
+    kind: str = ""
+    netting_set: str | None = None
+    file: str | None = None
+
+    def __str__(self) -> str:
+        place = [self.file or self.table]
+        if self.row is not None:
+            place.append(f"row {self.row}")
+        if self.column is not None:
+            place.append(f"column {self.column}")
+        return f"{', '.join(place)}: {self.cause}"
+
+
+def summarise(problems: Iterable[Problem], *, each: int = 10) -> list[str]:
+    """One line a problem, but at most `each` of a kind, followed by a count of the rest."""
+    kinds: dict[tuple[str, str | None, str], list[Problem]] = {}
+    for problem in problems:
+        kinds.setdefault((problem.file or problem.table, problem.column, problem.kind or problem.cause), []).append(
+            problem
+        )
+    lines = []
+    for (file, column, kind), alike in kinds.items():
+        lines += map(str, alike[:each])
+        if len(alike) > each:
+            where = f"{file}, column {column}" if column else file
+            lines.append(f"{where}: {len(alike) - each:,} more of this kind ({kind})")
+    return lines
+
+
+class XvaError(Exception):
+    """A failure that the message alone explains. The command exits with status 1."""
+
+
+class UsageError(XvaError):
+    """A request that cannot be met as made. The command exits with status 2."""
+
+
+class BookError(UsageError):
+    """The book cannot be run. `problems` holds every reason."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = tuple(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        return "\n".join([f"The book has {count:,} problem{'s' * (count != 1)}:", *summarise(self.problems)])

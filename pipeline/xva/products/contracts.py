@@ -1,0 +1,69 @@
+"""What trades compile to: columns of dated claims that the valuation prices without knowing any product.
+
+Days are counted from `as_of`. Assets are positions in `Market.assets`. `trade` is a position in the compiled table.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Arrays of one length, with a row for each claim."""
+
+    trade: Ints
+
+    def __len__(self) -> int:
+        return len(self.trade)
+
+    def take(self, rows: Any) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """All the rows of one or more parts."""
+        return cls(**{f.name: np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Holdings(Columns):
+    """Self-financing positions, which every linear payment is a sum of.
+
+    A holding is worth `value` today, in base currency. It starts as a claim to `asset`, delivered on `maturity`. On
+    day `switch` it is sold at its market value, and the proceeds are kept in `currency` until they are paid on day
+    `pay`: in the bank account if `deposit`, else as a bond that matures on `pay`. Always 0 <= switch <= maturity <=
+    pay, and 0 < pay.
+
+    | payment | asset, maturity | switch | then |
+    |---|---|---|---|
+    | a known amount | its currency, `pay` | `pay` | |
+    | one plus an overnight coupon | its currency, the period's start | the period's start | deposit |
+    | one plus a term coupon | its currency, the period's start | the fixing day | bond |
+    | a non-deliverable amount | its own currency, `pay` | the fixing day | bond |
+    | an equity or commodity price | the underlying, the day observed | the day observed | deposit |
+
+    A payment lag or lookback moves the period so that it ends on `pay`; `value` comes from the true period.
+    """
+
+    value: Floats
+    asset: Ints
+    maturity: Ints
+    switch: Ints
+    currency: Ints
+    deposit: Flags
+    pay: Ints
+
+    @classmethod
+    def known(cls, trade: Ints, value: Floats, currency: Ints, pay: Ints) -> Self:
+        """Payments whose amounts are known today."""
+        return cls(trade, value, currency, pay, pay, currency, np.zeros(len(trade), bool), pay)
+
+    @classmethod
+    def empty(cls) -> Self:
+        none = np.zeros(0, np.int32)
+        return cls.known(none, np.zeros(0), none.astype(np.int16), none)

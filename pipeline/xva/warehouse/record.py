@@ -1,0 +1,81 @@
+"""Everything that one run hands to the warehouse."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from xva.arrays import Dates, Floats
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The results of one level: for each metric an array with an entry for each id. Every entry is finite.
+
+    A metric that the run did not compute at this level is absent, and one that is not sampled has no `errors`.
+    """
+
+    ids: Sequence[str]
+    values: Mapping[str, Floats]
+    errors: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """The profiles of one level: for each metric an array [ids, dates]."""
+
+    ids: Sequence[str]
+    dates: Dates
+    values: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A number that tells how far a run can be trusted.
+
+    | kind | subject | item | value | target | tolerance |
+    |---|---|---|---|---|---|
+    | parameter | factor | `volatility until 2028-12-18` | the fitted value | | |
+    | calibration | factor | `5Y x 10Y` | the model's volatility | the quote | the largest good error |
+    | martingale | factor | the worst date | simulated mean over today's price | 1 | what sampling explains |
+    """
+
+    kind: str
+    subject: str
+    item: str
+    value: float
+    target: float | None = None
+    tolerance: float | None = None
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    #: A digest of inputs, settings and code: equal runs have equal ids.
+    run_id: str
+    #: The book's name. A later run of the same book and date supersedes this one.
+    book: str
+    as_of: dt.date
+    base_currency: str
+    code_version: str
+    #: `run.toml` as it was used: overrides applied, defaults filled in.
+    settings: Mapping[str, Any]
+    #: Path within the book's folder to the file's bytes.
+    inputs: Mapping[str, bytes]
+    #: The folder of the run's cubes, relative to the store, and that store's URL without secrets.
+    cubes: str
+    store: str
+    #: trade_id, netting_set, desk, product, allocation (the accounting method applied); in the order of the trade ids.
+    trades: pd.DataFrame
+    #: netting_set, counterparty, funding_set, netting (bool), csa, rehypothecation (bool), proxied (bool: the
+    #: counterparty's credit curve), own_proxied (bool: the bank's); in the order of the netting-set ids.
+    netting_sets: pd.DataFrame
+    results: Mapping[str, Figures]
+    profiles: Mapping[str, Profiles]
+    warnings: Sequence[str] = ()
+    #: (netting set, reason). A run with any is incomplete.
+    exclusions: Sequence[tuple[str, str]] = ()
+    diagnostics: Sequence[Diagnostic] = ()
+    #: Seconds by stage, in order. The warehouse adds `publish`.
+    timings: Mapping[str, float] = field(default_factory=dict)
