@@ -1,0 +1,161 @@
+"""From the market's tables to today's market.
+
+Both functions return their problems, so that a caller can report all at once. What they return beside a problem
+serves only to look for more: a faulty curve is stood in for by a flat one.
+"""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Floats, Ints
+from xva.market.conventions import Conventions
+from xva.market.credit import survival_curves
+from xva.market.curves import Curve
+from xva.market.dates import as_dates, days_after
+from xva.market.fx import FxQuote, currency_pair, exchange_rates
+from xva.market.par import bootstrap_par
+from xva.market.quotes import direct_curve, gather_quotes
+from xva.market.snapshot import Asset, Market, Spreads
+from xva.problems import Problem
+
+_STAND_IN = Curve(np.zeros(1), np.zeros(1))
+_EQUITY_CLASSES = ("single_name", "index")
+
+
+def build_market(
+    *,
+    as_of: np.datetime64,
+    base_currency: str,
+    conventions: Conventions,
+    curves: pd.DataFrame,
+    spots: pd.DataFrame,
+    fixings: pd.DataFrame,
+) -> tuple[Market, list[Problem]]:
+    """Today's market. Every index of a currency in it has a curve: its own, else its currency's."""
+    as_of = as_dates(as_of)[()]
+    rates = curves[curves["type"].isin(["zero", "discount", "par"])]
+    prices = curves[curves["type"] == "price"]
+    rate_names = set(rates["curve"].unique())
+
+    fx_quotes, underlyings, problems = _split_spots(spots, rate_names)
+    fx, contradictions = exchange_rates(fx_quotes, base_currency)
+    problems += contradictions
+    currencies = [base_currency, *sorted(rate_names & fx.keys() - {base_currency})]
+    if base_currency not in rate_names:
+        cause = f"there is no zero, discount or par curve for the base currency {base_currency}"
+        problems.append(Problem("curves", cause, column="curve", kind="missing curve"))
+
+    others, faults = _underlying_assets(underlyings, currencies, rate_names, set(prices["curve"].unique()))
+    problems += faults
+    assets = (*(Asset(name, "currency", name) for name in currencies), *others)
+    indices = [name for name, index in conventions.indices.items() if index.currency in currencies]
+
+    reserved = {*currencies, *underlyings["name"]}
+    rates = rates.assign(curve=_canonical(rates["curve"], conventions, reserved))
+    discounted = [*indices, *(asset.name for asset in assets if asset.kind != "commodity")]
+    priced = [asset.name for asset in others if asset.kind == "commodity"]
+    table = pd.concat([rates[rates["curve"].isin(discounted)], prices[prices["curve"].isin(priced)]])
+    built, faults = _build_curves(table, as_of, conventions, currencies)
+    problems += faults
+    built = {asset.name: _STAND_IN for asset in assets} | built
+    built = {name: built[conventions.indices[name].currency] for name in indices} | built
+
+    history, faults = _gather_fixings(fixings, as_of, conventions, reserved)
+    in_base = {name: fx[name] for name in currencies}
+    return Market(as_of, base_currency, conventions, assets, built, in_base, history), problems + faults
+
+
+def build_spreads(
+    market: Market, *, curves: pd.DataFrame, entities: pd.DataFrame, used: Collection[str]
+) -> tuple[Spreads, list[Problem]]:
+    """The survival curves of the entities in `used`, and every `spread` curve."""
+    table = curves[curves["type"] == "spread"]
+    quotes, problems = gather_quotes(table, market.as_of)
+    spreads = dict.fromkeys(table["curve"].unique(), _STAND_IN) | {n: direct_curve(q) for n, q in quotes.items()}
+    survival, proxied, faults = survival_curves(market, curves, entities, used)
+    return Spreads(dict.fromkeys(sorted(used), _STAND_IN) | survival, proxied, spreads), problems + faults
+
+
+def _split_spots(spots: pd.DataFrame, curve_names: set[str]) -> tuple[list[FxQuote], pd.DataFrame, list[Problem]]:
+    """The exchange rates, and the rows of equities and commodities."""
+    quotes, is_underlying, problems = [], np.zeros(len(spots), bool), []
+    for position, (name, value, currency, row) in enumerate(
+        zip(spots["name"], spots["value"], spots["currency"], spots["row"], strict=True)
+    ):
+        pair = currency_pair(name)
+        if not 0 < value < np.inf:
+            problems.append(Problem("spots", f"{name} must be positive", int(row), "value", "not positive"))
+        elif pair and (not currency or (currency == pair[1] and name not in curve_names and pair[0] in curve_names)):
+            quotes.append(FxQuote(*pair, value, int(row)))
+        else:
+            is_underlying[position] = True
+    return quotes, spots[is_underlying], problems
+
+
+def _underlying_assets(
+    spots: pd.DataFrame, currencies: list[str], with_yield: set[str], with_prices: set[str]
+) -> tuple[list[Asset], list[Problem]]:
+    assets: dict[str, Asset] = {}
+    problems = []
+    for spot in spots[spots["currency"].isin(currencies)].sort_values(["name", "row"]).to_dict("records"):
+        name, asset_class = spot["name"], spot["asset_class"]
+        if name in with_prices:
+            asset = Asset(name, "commodity", spot["currency"], spot["value"], asset_class or "other")
+        elif name in with_yield:
+            asset = Asset(name, "equity", spot["currency"], spot["value"], asset_class or "single_name")
+        else:
+            continue
+        if name in currencies:
+            problems.append(Problem("spots", f"{name} is a currency's name", spot["row"], "name", "name in use"))
+        elif assets.setdefault(name, asset) != asset:
+            problems.append(Problem("spots", f"{name} has two different rows", spot["row"], "name", "repeated spot"))
+        elif (asset.asset_class in _EQUITY_CLASSES) != (asset.kind == "equity"):
+            reason = "has a price curve" if asset.kind == "commodity" else "has a dividend curve and no price curve"
+            cause = f"{name} {reason}, so its class cannot be {asset_class}"
+            problems.append(Problem("spots", cause, spot["row"], "asset_class", "wrong asset class"))
+    return list(assets.values()), problems
+
+
+def _canonical(names: pd.Series, conventions: Conventions, reserved: set[str]) -> pd.Series:
+    """Names with each index and currency pair in its one spelling."""
+
+    def spell(name: str) -> str:
+        return name if name in reserved else conventions.index_name(name) or "".join(currency_pair(name) or name)
+
+    return names.astype(str).map({name: spell(name) for name in names.unique()})
+
+
+def _build_curves(
+    table: pd.DataFrame, as_of: np.datetime64, conventions: Conventions, currencies: list[str]
+) -> tuple[dict[str, Curve], list[Problem]]:
+    quotes, problems = gather_quotes(table, as_of)
+    built = {name: direct_curve(curve) for name, curve in quotes.items() if curve.type != "par"}
+    # Discount curves come first, since an index's swaps are discounted on its currency's.
+    for name in sorted(quotes.keys() - built.keys(), key=lambda name: (name not in currencies, name)):
+        index = conventions.indices.get(name)
+        discount = built.get(index.currency, _STAND_IN) if index else None
+        result = bootstrap_par(quotes[name], as_of, conventions, discount)
+        if isinstance(result, Problem):
+            problems.append(result)
+        else:
+            built[name] = result
+    return built, problems
+
+
+def _gather_fixings(
+    fixings: pd.DataFrame, as_of: np.datetime64, conventions: Conventions, reserved: set[str]
+) -> tuple[Mapping[str, tuple[Ints, Floats]], list[Problem]]:
+    if fixings.empty:
+        return {}, []
+    table = fixings.assign(
+        index=_canonical(fixings["index"], conventions, reserved), day=days_after(as_of, fixings["date"])
+    )
+    table = table[table["day"] <= 0].drop_duplicates(["index", "day", "value"]).sort_values(["day", "row"])
+    problems = [
+        Problem("fixings", f"{name} has two different fixings on {as_of + day}", row, "value", "repeated fixing")
+        for name, day, row in table.loc[table.duplicated(["index", "day"]), ["index", "day", "row"]].to_numpy()
+    ]
+    groups = table.drop_duplicates(["index", "day"]).groupby("index")
+    return {str(name): (rows["day"].to_numpy(), rows["value"].to_numpy()) for name, rows in groups}, problems

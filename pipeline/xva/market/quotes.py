@@ -1,0 +1,82 @@
+"""The rows of the `curves` table, gathered into one set of quotes a curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Floats, Ints
+from xva.market.curves import YEAR, Curve
+from xva.market.dates import day_of
+from xva.problems import Problem
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """One curve's quotes, all of one type, by ascending day."""
+
+    name: str
+    type: str
+    pillars: tuple[str, ...]
+    days: Ints
+    values: Floats
+    rows: Ints
+
+    def problem(self, position: int, cause: str, kind: str) -> Problem:
+        return Problem("curves", cause, int(self.rows[position]), "value", kind)
+
+
+def gather_quotes(curves: pd.DataFrame, as_of: np.datetime64) -> tuple[dict[str, Quotes], list[Problem]]:
+    """Each curve's quotes. A curve with a problem is left out, and a row that repeats another counts once."""
+    if curves.empty:
+        return {}, []
+    codes, pillars = pd.factorize(curves["pillar"])
+    days = np.array([day_of(as_of, pillar) for pillar in pillars])[codes]
+    owner, names = pd.factorize(curves["curve"])
+    order = np.lexsort((days, owner))
+    owner, days = owner[order], days[order]
+    pillar, kind, value, row = (curves[name].to_numpy()[order] for name in ("pillar", "type", "value", "row"))
+
+    follows = np.r_[False, owner[1:] == owner[:-1]]
+    repeats = follows & (days == np.roll(days, 1))
+    may_be_today = (kind == "price") | (kind == "zero") | (kind == "spread") | ((kind == "discount") & (value == 1))
+    is_last = ~np.roll(follows, -1)
+    too_early = (days < 0) | ((days == 0) & (~may_be_today | (is_last & (kind != "price"))))
+    checks = [
+        (follows & (kind != np.roll(kind, 1)), "type", "mixes types of quote"),
+        (repeats & (value != np.roll(value, 1)), "pillar", "has two different values for one day"),
+        (too_early, "pillar", "has a pillar that is not after as_of"),
+        (~np.isfinite(value), "value", "has no value"),
+        (((kind == "discount") | (kind == "price") | (kind == "cds")) & (value <= 0), "value", "must be positive"),
+        ((kind == "hazard") & (value < 0), "value", "has a negative hazard"),
+    ]
+    problems, sound = [], np.ones(len(names), bool)
+    for faulty, column, fault in checks:
+        sound[owner[faulty]] = False
+        problems += [
+            Problem("curves", f"curve {names[owner[i]]} {fault}, at {pillar[i]}", int(row[i]), column, fault)
+            for i in np.flatnonzero(faulty)
+        ]
+
+    owner, days, pillar, kind, value, row = (array[~repeats] for array in (owner, days, pillar, kind, value, row))
+    edges = np.searchsorted(owner, np.arange(len(names) + 1)).tolist()
+    return {
+        name: Quotes(name, kind[a], tuple(pillar[a:b]), days[a:b], value[a:b], row[a:b])
+        for name, a, b, keep in zip(names.tolist(), edges, edges[1:], sound.tolist(), strict=False)
+        if keep
+    }, problems
+
+
+def direct_curve(quotes: Quotes) -> Curve:
+    """The curve of quotes that need no bootstrap: `zero`, `spread`, `discount`, `hazard` or `price`."""
+    days = quotes.days
+    if quotes.type == "hazard":
+        logs = -np.cumsum(quotes.values * np.diff(days, prepend=0)) / YEAR
+    elif quotes.type in ("zero", "spread"):
+        logs = -quotes.values * days / YEAR
+    else:
+        logs = np.log(quotes.values)
+    flat = quotes.type == "price"
+    if days[0] == 0:
+        return Curve(days.astype(float), logs, flat)
+    return Curve(np.concatenate([[0.0], days]), np.concatenate([[logs[0] if flat else 0.0], logs]), flat)
