@@ -1,0 +1,241 @@
+"""Turns a column's cells into typed values, reading each distinct text once."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xva.book import dates, spelling
+from xva.book.columns import NUMERIC_KINDS, Column
+from xva.book.findings import TableFindings
+from xva.book.limits import FIRST_YEAR, LAST_YEAR, MAX_NAME_LENGTH
+from xva.book.numbers import read_number
+from xva.book.sheet import Cells
+
+_PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$"
+_MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
+_NOT_A_NAME = r"[\x00-\x1f\x{fffd}]|^#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|UNCALCULATED!)$"
+
+#: Position of a distinct text, to the kind and the cause of its problem.
+Faults = dict[int, tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one file writes numbers and dates. `shown_mark` is the decimal mark that its numbers show, if any."""
+
+    shown_mark: str | None
+    set_mark: str
+    comma_separated: bool
+    dates: dates.DateStyle
+
+
+def mark_shown(columns: Iterable[tuple[Column, Cells]]) -> str | None:
+    """The decimal mark of most of the numbers that can be read in one way only."""
+    votes: Counter[str] = Counter()
+    for column, cells in columns:
+        if column.kind not in NUMERIC_KINDS:
+            continue
+        marked = _matches(cells.texts, "[.,]") & ~cells.native
+        points = marked & _matches(cells.texts, _PLAIN_NUMBER) & ~_matches(cells.texts, _MAYBE_THOUSANDS)
+        votes["."] += int(points.sum())
+        for text in cells.texts.filter(marked & ~points)[:2_000].to_pylist():
+            readable = [mark for mark in ".," if _number(text, mark, column) is not None]
+            votes.update(readable if len(readable) == 1 else [])
+    return max(".,", key=votes.__getitem__) if votes.total() else None
+
+
+def read_cells(column: Column, cells: Cells, style: Style, report: TableFindings) -> Any:
+    """An array of the column's type, with defaults filled in. Faulty cells are reported."""
+    faults: Faults = {}
+    if column.kind in NUMERIC_KINDS:
+        values = _numbers(column, cells, style, faults)
+    elif column.kind == "name":
+        values = _names(cells, faults)
+    else:
+        values = _words(column, cells, style, faults)
+    if column.required:
+        faults |= dict.fromkeys(np.flatnonzero(cells.blank).tolist(), ("empty cell", "is required"))
+    for kind in dict.fromkeys(kind for kind, _ in faults.values()):
+        where = np.isin(cells.codes, [code for code, fault in faults.items() if fault[0] == kind])
+        report.refuse(where, column.name, kind, lambda at: faults[cells.codes[at]][1])
+    return spread(column, values, cells.codes)
+
+
+def absent_cells(column: Column, count: int) -> Any:
+    """The array of a column that is not in the file."""
+    return spread(column, [_empty(column)], np.zeros(count, np.int8))
+
+
+def spread(column: Column, values: Any, codes: np.ndarray) -> Any:
+    """`values[codes]`, in the column's type."""
+    if column.kind in ("name", "dates", "pillar", "tenor"):
+        texts = values.cast(pa.large_string()) if isinstance(values, pa.Array) else pa.array(values, pa.large_string())
+        return pd.array(texts.take(codes), dtype="str")
+    if column.kind in ("keyword", "currency", "index", "calendar", "frequency"):
+        return categorical(values, codes)
+    return np.asarray(values, {"flag": "bool", "whole": "int32", "date": "datetime64[s]"}.get(column.kind, "float64"))[
+        codes
+    ]
+
+
+def categorical(values: list[str], codes: np.ndarray) -> pd.Categorical:
+    """`values[codes]` with sorted categories. `values` may repeat."""
+    positions = {value: position for position, value in enumerate(sorted(set(values)))}
+    recoded = np.array([positions[value] for value in values], np.min_scalar_type(-len(positions) - 1))[codes]
+    return pd.Categorical.from_codes(recoded, pd.Index(list(positions), dtype="str"), validate=False)
+
+
+def _empty(column: Column) -> Any:
+    if column.default is not None:
+        return column.default
+    return np.nan if column.kind in NUMERIC_KINDS else None if column.kind == "date" else ""
+
+
+def _matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(texts, pattern))
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:60]}…")
+
+
+def _names(cells: Cells, faults: Faults) -> pa.Array:
+    for code in np.flatnonzero(_matches(cells.texts, _NOT_A_NAME)).tolist():
+        text = _quoted(cells.texts[code].as_py())
+        faults[code] = ("bad name", f"{text} is a spreadsheet error, or holds a line break or a damaged character")
+    for code in np.flatnonzero(pc.utf8_length(cells.texts).to_numpy() > MAX_NAME_LENGTH).tolist():
+        faults[code] = ("bad name", f"is longer than {MAX_NAME_LENGTH} characters")
+    return cells.texts if pc.all(pc.string_is_ascii(cells.texts)).as_py() else pc.utf8_normalize(cells.texts, "NFC")
+
+
+def _number(text: str, mark: str, column: Column) -> float | None:
+    return read_number(text, mark, grouped=column.kind != "rate") if len(text) < 100 else None
+
+
+def _numbers(column: Column, cells: Cells, style: Style, faults: Faults) -> np.ndarray:
+    plain = _matches(cells.texts, _PLAIN_NUMBER)
+    if style.shown_mark != ".":
+        plain &= cells.native | ~_matches(cells.texts, r"\." if style.shown_mark else _MAYBE_THOUSANDS)
+    values = np.full(len(plain), np.nan)
+    values[plain] = cells.texts.filter(plain).cast(pa.float64()).to_numpy()
+    others = ~plain & ~cells.blank
+    for code, text in zip(np.flatnonzero(others).tolist(), cells.texts.filter(others).to_pylist(), strict=True):
+        reading = _settled_number(text, column, replace(style, shown_mark=".") if cells.native[code] else style)
+        if isinstance(reading, tuple):
+            faults[code] = reading
+        else:
+            values[code] = reading
+
+    def refuse(where: np.ndarray, kind: str, demand: str) -> None:
+        for code in np.flatnonzero(where).tolist():
+            faults[code] = (kind, f"must be {demand}, not {cells.texts[code].as_py()}")
+        values[where] = np.nan
+
+    bounds = column.bounds
+    if bounds.low is not None:
+        refuse(values <= bounds.low if bounds.open == "low" else values < bounds.low, "out of range", str(bounds))
+    if bounds.high is not None:
+        refuse(values >= bounds.high if bounds.open == "high" else values > bounds.high, "out of range", str(bounds))
+    refuse(np.abs(values) > 1e18, "out of range", "within ±1e18")
+    if column.kind == "whole":
+        refuse(values % 1 > 0, "not a whole number", "a whole number")
+    return np.where(np.isnan(values), _empty(column), values + 0.0)
+
+
+def _settled_number(text: str, column: Column, style: Style) -> float | tuple[str, str]:
+    """The number, or the kind and cause of a problem."""
+    if style.shown_mark and (number := _number(text, style.shown_mark, column)) is not None:
+        return number
+    point, comma = (_number(text, mark, column) for mark in ".,")
+    if point is None or comma is None:
+        number = comma if point is None else point
+        if number is None:
+            return "not a number", f"{_quoted(text)} is not a number"
+        if style.shown_mark:
+            mark = "point" if style.shown_mark == "." else "comma"
+            return "mixed decimal marks", f"{text!r} does not fit the decimal {mark} of the file's other numbers"
+        return number
+    # A comma-separated file is taken to have decimal points, unless that would make a thousand of a price of 1,170.
+    usual = style.comma_separated and ("," not in text or column.kind != "number")
+    if point == comma or style.set_mark == "." or (style.set_mark == "auto" and usual):
+        return point
+    if style.set_mark == "," and not (style.comma_separated and "." in text):
+        return comma
+    remedy = 'set input.decimal_mark to "." or ","' if style.set_mark == "auto" else "write it without that doubt"
+    return "ambiguous number", f"{text!r} could be {point:g} or {comma:g}; {remedy}"
+
+
+def _words(column: Column, cells: Cells, style: Style, faults: Faults) -> list[Any]:
+    """A faulty keyword stays as typed, so that later checks do not take it for the default."""
+    texts = cells.texts.to_pylist()
+    date_style = style.dates
+    if column.kind in ("date", "dates", "pillar") and date_style.order == "auto":
+        pieces = [piece for text in texts for piece in dates.split_dates(text)] if column.kind == "dates" else texts
+        if len(orders := dates.orders_shown(pieces)) == 1:
+            date_style = replace(date_style, order=orders.pop())
+    read = _reader(column, date_style)
+    values = []
+    for code, text in enumerate(texts):
+        value = read(text) if text else _empty(column)
+        if value is None and text:
+            faults[code] = _fault(column, text, date_style, explain=len(faults) < 100)
+            value = _empty(column) if column.kind in ("date", "dates", "flag") else text
+        values.append(value)
+    return values
+
+
+def _reader(column: Column, style: dates.DateStyle) -> Callable[[str], Any]:
+    def date(text: str) -> dt.date | None:
+        return dates.read_date(text, style)
+
+    def several_dates(text: str) -> str | None:
+        days = {date(piece) for piece in dates.split_dates(text)}
+        return None if None in days or not days else " ".join(sorted(map(str, days)))
+
+    def tenor(text: str) -> str | None:
+        term = spelling.tenor(text)
+        return term if term and dates.tenor_days(term) <= 150 * 366 else None
+
+    readers: dict[str, Callable[[str], Any]] = {
+        "keyword": lambda text: spelling.keyword(text, column.choices),
+        "currency": spelling.currency,
+        "index": str,
+        "calendar": lambda text: "+".join(part.strip() for part in text.upper().replace(",", "+").split("+")),
+        "frequency": spelling.frequency,
+        "flag": spelling.flag,
+        "date": date,
+        "dates": several_dates,
+        "tenor": lambda text: "" if tenor(text) == "1D" else tenor(text),
+        "pillar": lambda text: tenor(text) or (day.isoformat() if (day := date(text)) else None),
+    }
+    return readers[column.kind]
+
+
+def _fault(column: Column, text: str, style: dates.DateStyle, *, explain: bool) -> tuple[str, str]:
+    if column.kind in ("date", "dates", "pillar") and any(
+        _reader(column, replace(style, order=order))(text) for order in ("dmy", "mdy")
+    ):
+        if style.order == "auto":
+            cause = (
+                'the column does not settle whether day or month comes first; set input.date_order to "dmy" or "mdy"'
+            )
+            return "ambiguous date", f"{_quoted(text)}: {cause}"
+        return "not a date", f"{_quoted(text)} is not a date in the order {style.order} (see input.date_order)"
+    if column.kind == "keyword":
+        hint = spelling.suggestion(text, column.choices) if explain else ""
+        return "unknown keyword", f"{_quoted(text)} is not one of {', '.join(column.choices)}{hint}"
+    name, example = {
+        "currency": ("a currency", "code of three letters"),
+        "frequency": ("a frequency", "such as 3M, 1Y, quarterly or once"),
+        "flag": ("a flag", "(yes or no)"),
+        "tenor": ("a tenor", "such as 3M"),
+        "pillar": ("a tenor or date", "such as 18M or 2028-06-19"),
+    }.get(column.kind, ("a date", f"such as 2026-12-18, without a time of day, from {FIRST_YEAR} to {LAST_YEAR}"))
+    return f"not {name}", f"{_quoted(text)} is not {name} {example}"

@@ -1,0 +1,1 @@
+"""What a book's tables must satisfy, beyond the type and range of each cell."""

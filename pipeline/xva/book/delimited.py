@@ -1,0 +1,112 @@
+"""Reads text tables, separated by commas, semicolons, tabs or bars."""
+
+import csv
+import io
+import itertools
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from xva.book.columns import Table
+from xva.book.encoding import as_utf8
+from xva.book.limits import MAX_LIKE_PROBLEMS, MAX_TITLE_LINES
+from xva.book.sheet import Cells, Sheet, find_header, header_scores, refuse_oversize, unreadable
+from xva.problems import BookError, Problem
+
+_DELIMITERS = ",;\t|"
+_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
+_LONGEST_HEADER = 100_000
+
+
+def read_delimited(table: Table, content: bytes, *, code_page: str | None) -> Sheet:
+    data, warnings = _decode(table, content, code_page)
+    top = list(itertools.islice(_LINE.finditer(data), MAX_TITLE_LINES))
+    lines = [line[1][:_LONGEST_HEADER].decode(errors="ignore") for line in top]
+    split = {
+        delimiter: [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
+        for delimiter in _DELIMITERS
+        if delimiter == "," or any(delimiter in line for line in lines)
+    }
+    delimiter = max(split, key=lambda each: max(header_scores(table, split[each])))
+    position = find_header(table, split[delimiter])
+    header, body, first_row = split[delimiter][position], data[top[position].end() :], position + 2
+    line_count = body.count(b"\n") + (body.count(b"\r") - body.count(b"\r\n") if b"\r" in body else 0)
+    line_count += bool(body) and not body.endswith((b"\n", b"\r"))
+    refuse_oversize(table, rows=line_count, columns=len(header))
+
+    texts = _regular_columns(body, delimiter, len(header), line_count)
+    if texts is None:
+        texts = _irregular_columns(table, body.decode(), delimiter, header, first_row, warnings)
+    rows = np.arange(first_row, first_row + len(texts[0]))
+    columns = [Cells.of(texts.pop(0)) for _ in header]
+    return Sheet(header, columns, rows, position + 1, delimiter, warnings=tuple(warnings))
+
+
+def _decode(table: Table, content: bytes, code_page: str | None) -> tuple[bytes, list[Problem]]:
+    try:
+        data, assumed = as_utf8(content, code_page)
+    except UnicodeError as error:
+        raise unreadable(table, f"cannot be read as text ({error}); save it as UTF-8 or set input.encoding") from None
+    if b"\0" in data:
+        raise unreadable(table, "is not a text file, or is damaged: it holds zero bytes")
+    if b"\r\r\n" in data[:_LONGEST_HEADER]:
+        data = data.replace(b"\r\r\n", b"\n")
+    cause = "is not Unicode, and was read as Windows-1252; for another code page set input.encoding"
+    return data, [Problem(table.name, cause, kind="code page assumed")] * assumed
+
+
+def _regular_columns(body: bytes, delimiter: str, width: int, line_count: int) -> list[pa.ChunkedArray] | None:
+    """The fast way, for a file with one full row on each line. None for any other."""
+    if b'"' in body and (f'{delimiter} "'.encode() in body or body.count(b'"') % 2):
+        return None
+    names = [str(position) for position in range(width)]
+    try:
+        parsed = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return parsed.columns if parsed.num_rows == line_count else None
+
+
+def _irregular_columns(
+    table: Table, body: str, delimiter: str, header: list[str], first_row: int, warnings: list[Problem]
+) -> list[pa.ChunkedArray]:
+    """Takes line breaks inside quotes, and rows that leave out or add empty cells at their end."""
+    width = len(header)
+    named_width = max(position for position, name in enumerate(header, start=1) if name.strip())
+    body = re.sub(rf'(?<=[^\s{delimiter}])" +(?=[{delimiter}\r\n]|\Z)', '"', body) if '" ' in body else body
+    reader = csv.reader(io.StringIO(body, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
+    chunks: list[list[pa.Array]] = [[] for _ in header]
+    problems, short_rows, row = [], [], first_row - 1
+    while True:
+        batch = []
+        try:
+            for cells in itertools.islice(reader, 20_000):
+                row += 1
+                if len(cells) > width and "".join(cells[width:]).strip():
+                    cause = f"has {len(cells)} cells and the header {width}; put quotes round a cell with {delimiter!r}"
+                    problems.append(Problem(table.name, cause, row, kind="too many cells"))
+                elif len(cells) < named_width and "".join(cells).strip(" \t\x1a"):
+                    short_rows.append(row)
+                batch.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+        except csv.Error as error:
+            raise unreadable(table, f"has a quotation mark that is not closed ({error})", row=row + 1) from None
+        if not batch:
+            break
+        for chunk, column in zip(chunks, zip(*batch, strict=True), strict=True):
+            chunk.append(pa.array(column, pa.string()))
+    if short_rows == [row] and row > first_row and not body.endswith(("\n", "\r")):
+        cause = "stops short of the last column, so the file may be cut off"
+        problems.append(Problem(table.name, cause, row, kind="file cut off"))
+    if problems:
+        raise BookError(problems[:MAX_LIKE_PROBLEMS])
+    if short_rows:
+        cause = f"has fewer cells than the header ({len(short_rows):,} such rows); the last columns were read as empty"
+        warnings.append(Problem(table.name, cause, short_rows[0], kind="too few cells"))
+    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks]

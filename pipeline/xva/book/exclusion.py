@@ -1,0 +1,151 @@
+"""Ties problems to their files and netting sets, and leaves those sets out of a book."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xva.book.findings import is_in
+from xva.book.model import Book
+from xva.book.schema import TABLES
+from xva.problems import BookError, Problem
+
+#: The name under which a trade that gives no netting set is recorded as an exclusion.
+NO_NETTING_SET = "(blank)"
+
+
+def locate(book: Book, problems: Iterable[Problem]) -> tuple[Problem, ...]:
+    """The problems with their files filled in."""
+    return with_files(book.files, problems)
+
+
+def with_files(files: Mapping[str, str], problems: Iterable[Problem]) -> tuple[Problem, ...]:
+    places = {name: table.path for name, table in TABLES.items()} | dict(files)
+    return tuple(problem if problem.file else replace(problem, file=places.get(problem.table)) for problem in problems)
+
+
+def exclude(book: Book, problems: Iterable[Problem]) -> Book:
+    """The book without the problems' netting sets, their trades and their schedule rows.
+
+    Problems that the book records already are passed over. Raises BookError if another has no netting set.
+    """
+    located = locate(book, problems)
+    recorded = {*book.exclusions, *book.warnings}
+    new = tuple(problem for problem in dict.fromkeys(located) if problem not in recorded)
+    if any(problem.netting_set is None for problem in new):
+        raise BookError(located)
+    if not new:
+        return book
+    names = {str(problem.netting_set) for problem in new}
+    names |= {""} if NO_NETTING_SET in names else set()
+    leaving = is_in(book.trades["netting_set"], names)
+    return replace(
+        book,
+        trades=without(book.trades, leaving),
+        schedules=without(book.schedules, is_in(book.schedules["trade_id"], book.trades["trade_id"][leaving])),
+        netting_sets=without(book.netting_sets, is_in(book.netting_sets["netting_set"], names)),
+        exclusions=book.exclusions + new,
+    )
+
+
+def without(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """The other rows, with a fresh index and no category that only the dropped rows used."""
+    if not rows.any():
+        return frame
+    kept = frame[~rows].reset_index(drop=True)
+    for name in kept.select_dtypes("category"):
+        kept[name] = kept[name].cat.remove_unused_categories()
+    return kept
+
+
+def confine(book: Book, problems: Iterable[Problem]) -> tuple[Book | None, tuple[Problem, ...]]:
+    """The book without whatever the problems touch, and the problems, each naming a netting set that it affects.
+
+    The book is None if a problem reaches beyond trades, netting sets, counterparties and their credit curves. A problem
+    that affects several sets is an exclusion of each; one of a counterparty without sets becomes a warning.
+    """
+    problems = sorted(locate(book, problems), key=_place)
+    rows: dict[str, set[int]] = defaultdict(set)
+    for problem in problems:
+        rows[problem.table].add(problem.row or 0)
+    faulty = {
+        name: np.isin(getattr(book, name)["row"], list(rows[name]))
+        for name in ("trades", "schedules", "netting_sets", "entities", "curves")
+    }
+    keys = {
+        name: dict(_pairs(getattr(book, name)[where], "row", TABLES[name].key[0])) for name, where in faulty.items()
+    }
+    entities_by_curve = _entities_by_curve(book, set(keys["curves"].values()))
+    affected = _affected_sets(book, keys, entities_by_curve)
+    reach = [affected.get((problem.table, problem.row or 0)) for problem in problems]
+    named = tuple(
+        replace(problem, netting_set=sets[0]) if sets else problem
+        for problem, sets in zip(problems, reach, strict=True)
+    )
+    if None in reach:
+        return None, named
+    entities = {*keys["entities"].values(), *(name for names in entities_by_curve.values() for name in names)}
+    book = replace(
+        book,
+        entities=without(book.entities, is_in(book.entities["entity"], entities)),
+        curves=without(book.curves, is_in(book.curves["curve"], entities_by_curve)),
+        warnings=book.warnings + tuple(problem for problem in named if problem.netting_set is None),
+    )
+    copies = [
+        problem if name == problem.netting_set else replace(problem, netting_set=name)
+        for problem, sets in zip(named, reach, strict=True)
+        for name in sets or ()
+    ]
+    return exclude(book, copies), named
+
+
+def _place(problem: Problem) -> tuple[int, int]:
+    return (list(TABLES).index(problem.table) if problem.table in TABLES else -1), problem.row or 0
+
+
+def _pairs(frame: pd.DataFrame, first: str, second: str) -> Iterable[tuple]:
+    return zip(frame[first].tolist(), frame[second].tolist(), strict=True)
+
+
+def _grouped(frame: pd.DataFrame, key: str, value: str, keys: Iterable[str]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name, member in _pairs(frame[is_in(frame[key], keys)], key, value):
+        groups[name].append(member)
+    return groups
+
+
+def _entities_by_curve(book: Book, curves: set[str]) -> dict[str, list[str]]:
+    """Of these curves, those that only counterparties use, with their users."""
+    shared = {"", book.settings.accounting.funding_curve, *book.funding_sets["borrow_curve"].tolist()}
+    shared |= {*book.funding_sets["lend_curve"].tolist(), *book.spots["name"].tolist()}
+    shared |= {*book.models["factor"].tolist(), *book.conventions.indices}
+    users = _grouped(book.entities, "credit_curve", "entity", curves - shared)
+    for curve, names in _grouped(book.entities, "bond_curve", "entity", curves - shared).items():
+        users.setdefault(curve, []).extend(names)
+    return {curve: names for curve, names in users.items() if book.settings.own_entity not in names}
+
+
+def _affected_sets(
+    book: Book, keys: Mapping[str, Mapping[int, str]], entities_by_curve: Mapping[str, list[str]]
+) -> dict[tuple[str, int], list[str]]:
+    """Table and row to the netting sets that depend on it, for those of the faulty rows that are confined."""
+    ids = {*keys["trades"].values(), *keys["schedules"].values()} - {""}
+    by_trade = _grouped(book.trades, "trade_id", "netting_set", ids)
+    by_entity = _grouped(book.netting_sets, "counterparty", "netting_set", book.entities["entity"])
+    faulty_trades = book.trades[np.isin(book.trades["row"], list(keys["trades"]))]
+    by_trade = {name: list(dict.fromkeys(sets)) for name, sets in by_trade.items()}
+    affected = {
+        ("trades", row): [own, *by_trade.get(keys["trades"][row], [])[:2]]
+        for row, own in _pairs(faulty_trades, "row", "netting_set")
+    }
+    affected |= {("schedules", row): by_trade[name] for row, name in keys["schedules"].items() if name in by_trade}
+    affected |= {("netting_sets", row): [name] for row, name in keys["netting_sets"].items()}
+    for row, name in keys["entities"].items():
+        if name != book.settings.own_entity:
+            affected["entities", row] = by_entity.get(name, [])
+    for row, curve in keys["curves"].items():
+        if curve in entities_by_curve:
+            affected["curves", row] = [name for user in entities_by_curve[curve] for name in by_entity.get(user, [])]
+    return {place: list(dict.fromkeys(name or NO_NETTING_SET for name in sets)) for place, sets in affected.items()}

@@ -1,0 +1,124 @@
+"""Gathers the problems and warnings of a book, a column at a time."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xva.book.limits import MAX_LIKE_PROBLEMS
+from xva.book.spelling import suggestion
+from xva.problems import Problem
+
+#: A message, or a function from a row's position in its table to one.
+Cause = str | Callable[[int], str]
+
+_SUGGESTIONS = 20
+_LISTED_WARNINGS = 100
+
+
+@dataclass
+class Findings:
+    """Keeps only the first problem of each cell, since what follows from a bad cell says nothing new."""
+
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    _faulty: dict[tuple[str, str | None], set[int]] = field(default_factory=dict)
+
+    def of(self, table: str, rows: Any) -> "TableFindings":
+        return TableFindings(self, table, np.asarray(rows))
+
+    def faulty_rows(self, table: str, column: str | None) -> set[int]:
+        return self._faulty.setdefault((table, column), set())
+
+
+@dataclass(frozen=True)
+class TableFindings:
+    """Reports on one table. `where` is always one boolean a row."""
+
+    findings: Findings
+    table: str
+    rows: np.ndarray
+
+    def faulty(self, column: str | None) -> np.ndarray:
+        """Which rows have a problem in this column already."""
+        rows = self.findings.faulty_rows(self.table, column)
+        return np.isin(self.rows, list(rows)) if rows else np.zeros(len(self.rows), bool)
+
+    def refuse(self, where: Any, column: str | None, kind: str, cause: Cause) -> None:
+        positions = self._report(self.findings.problems, MAX_LIKE_PROBLEMS, where, column, kind, cause)
+        self.findings.faulty_rows(self.table, column).update(self.rows[positions].tolist())
+
+    def warn(self, where: Any, column: str | None, kind: str, cause: Cause) -> None:
+        self._report(self.findings.warnings, _LISTED_WARNINGS, where, column, kind, cause)
+
+    def refuse_unknown(self, names: pd.Series, known: Collection[str], kind: str, what: str) -> None:
+        """Refuse each filled cell of the column `names` that is not in `known`, as `'X' is not {what}`."""
+        given = Lookup(names)
+        hint = hints(known)
+        where = ~is_in(names, known) & filled(names)
+        self.refuse(where, str(names.name), kind, lambda at: f"{given[at]!r} is not {what}{hint(given[at])}")
+
+    def _report(
+        self, found: list[Problem], limit: int, where: Any, column: str | None, kind: str, cause: Cause
+    ) -> np.ndarray:
+        positions = np.flatnonzero(where)
+        if len(positions):
+            positions = positions[~self.faulty(column)[positions]]
+        found += [
+            Problem(self.table, cause if isinstance(cause, str) else cause(at), int(self.rows[at]), column, kind)
+            for at in positions[:limit].tolist()
+        ]
+        if len(positions) > limit:
+            rest = f"{len(positions) - limit:,} further rows are not listed ({kind})"
+            found.append(Problem(self.table, rest, column=column, kind="too many to list"))
+        return positions
+
+
+class Lookup:
+    """A column's values by position, for messages. It costs nothing until a message needs one."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self._column = column
+        self._values: Any = None
+
+    def __getitem__(self, position: int) -> Any:
+        if self._values is None:
+            is_date = self._column.dtype.kind == "M"
+            self._values = (self._column.to_numpy().astype("datetime64[D]") if is_date else self._column).tolist()
+        return self._values[position]
+
+
+def hints(known: Iterable[str]) -> Callable[[str], str]:
+    """Suggestions for the first few unknown names only, since each takes a search of all the known ones."""
+    asked: list[str] = []
+
+    @cache
+    def hint(name: str) -> str:
+        asked.append(name)
+        if len(asked) > _SUGGESTIONS:
+            return ""
+        names = known.tolist() if isinstance(known, pd.Series) else list(known)
+        return suggestion(name, names if len(names) < 20_000 else [each for each in names if each[-3:] == name[-3:]])
+
+    return hint
+
+
+def filled(column: pd.Series) -> np.ndarray:
+    """Which cells are not empty."""
+    if column.dtype.kind in "fM":
+        return ~np.isnan(column.to_numpy())
+    return np.asarray(column.array != "")
+
+
+def is_in(column: pd.Series, names: Iterable[str]) -> np.ndarray:
+    """Which cells of a text or category column are among `names`."""
+    if isinstance(column.array, pd.Categorical):
+        wanted = set(names)
+        return np.array([name in wanted for name in column.array.categories.tolist()], bool)[column.array.codes]
+    wanted = pa.array(names if isinstance(names, pd.Series) else list(names), pa.large_string())
+    return np.asarray(pc.is_in(pa.array(column), value_set=wanted))

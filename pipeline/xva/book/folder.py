@@ -1,0 +1,95 @@
+"""Finds a book's files, and which table each one holds."""
+
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+
+from xva.book.limits import MAX_FILE_BYTES
+from xva.book.run_file import RUN_FILE
+from xva.book.schema import TABLES
+from xva.book.spelling import nearest, squash
+from xva.problems import BookError, Problem
+
+_EXTENSIONS = (".csv", ".xlsx", ".parquet", ".tsv", ".txt", ".xlsm")
+_PLACES = {squash(table.path): name for name, table in TABLES.items()}
+
+
+def read_contents(folder: Path) -> dict[str, bytes]:
+    """The bytes of a book's files by path within it. A file that only looks like one of them is listed, but empty."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        cause = "is not a folder; a book is a folder with run.toml and the tables"
+        raise BookError([Problem(RUN_FILE, cause, kind="missing file", file=str(folder))])
+    try:
+        places = [folder, *(path for path in folder.iterdir() if path.name.casefold() == "market" and path.is_dir())]
+        paths = sorted(
+            path.relative_to(folder).as_posix() for place in places for path in place.iterdir() if not path.is_dir()
+        )
+    except OSError as error:
+        raise BookError([_problem(RUN_FILE, str(folder), f"cannot be read: {error.strerror}")]) from None
+    contents = dict.fromkeys(_look_alikes(paths), b"")
+    problems = []
+    for path in paths:
+        if table := _table_of(path):
+            try:
+                contents[path] = read_file(table, folder / path, shown_as=path)
+            except BookError as error:
+                problems += error.problems
+    if problems:
+        raise BookError(problems)
+    return contents
+
+
+def read_file(table: str, path: Path, *, shown_as: str) -> bytes:
+    try:
+        if (size := path.stat().st_size) <= MAX_FILE_BYTES:
+            return path.read_bytes()
+        cause = f"has {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}"
+    except OSError as error:
+        cause = f"cannot be read: {error.strerror}"
+    raise BookError([_problem(table, shown_as, cause)])
+
+
+def assign_files(paths: Iterable[str]) -> tuple[dict[str, str], list[Problem]]:
+    """Table name (and `run.toml`) to path, and the problems of files that are missing, doubled or misnamed."""
+    paths = sorted(paths)
+    files: dict[str, str] = {}
+    problems = []
+    for path in paths:
+        if (table := _table_of(path)) and files.setdefault(table, path) != path:
+            problems.append(_problem(table, path, f"holds the same table as {files[table]}; keep only one"))
+    look_alikes = _look_alikes(paths)
+    for path, table in look_alikes.items():
+        cause = f"is not read; if it holds {table}, save it as {TABLES[table].path}.csv, .xlsx or .parquet"
+        problems.append(_problem(table, path, f"{cause}, and otherwise move it out of the book"))
+    if RUN_FILE not in files:
+        problems.append(_problem(RUN_FILE, RUN_FILE, "is missing; every book needs one"))
+    for name, schema in TABLES.items():
+        if schema.required and name not in files and name not in look_alikes.values():
+            problems.append(_problem(name, schema.path, "is missing; every book needs it, as .csv, .xlsx or .parquet"))
+    return files, problems
+
+
+def _table_of(path: str) -> str | None:
+    if path.casefold() == RUN_FILE:
+        return RUN_FILE
+    pure = PurePosixPath(path)
+    if pure.suffix.casefold() not in _EXTENSIONS or pure.name.startswith((".", "~")):
+        return None
+    return _PLACES.get(squash(str(pure.with_suffix(""))))
+
+
+def _look_alikes(paths: list[str]) -> dict[str, str]:
+    """Files that seem meant as a table that is absent. To pass over `schedule.csv` would change values unseen."""
+    absent = TABLES.keys() - set(map(_table_of, paths))
+    found = {}
+    for path in paths:
+        name = PurePosixPath(path).name
+        if _table_of(path) or not name.casefold().endswith((*_EXTENSIONS, ".xls", ".xlsb", ".ods", ".gz", ".zip")):
+            continue
+        if not name.startswith((".", "~")) and (table := nearest(name.partition(".")[0], absent, cutoff=0.8)):
+            found[path] = table
+    return found
+
+
+def _problem(table: str, path: str, cause: str) -> Problem:
+    return Problem(table, cause, kind="bad file", file=path)

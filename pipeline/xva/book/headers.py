@@ -1,0 +1,65 @@
+"""Matches a file's header with a table's columns."""
+
+from xva.book.columns import Column, Table
+from xva.book.sheet import Cells, Sheet
+from xva.book.spelling import nearest, squash
+from xva.problems import BookError, Problem
+
+_COMMON_WORDS = ("id", "name", "type", "date", "set", "curve", "day", "month")
+
+
+def match_columns(table: Table, sheet: Sheet, *, ignored: tuple[str, ...]) -> tuple[dict[str, Cells], list[Problem]]:
+    """The cells of each known column, and warnings about the others. Raises BookError for a faulty header."""
+    known = {squash(column.name): column.name for column in table.columns}
+    present = {known[squash(title)] for title in sheet.header if squash(title) in known}
+    passed_over = set(map(squash, ignored))
+    matched: dict[str, Cells] = {}
+    problems, warnings = [], []
+
+    def problem(column: str | None, kind: str, cause: str) -> Problem:
+        return Problem(table.name, cause, sheet.header_row, column, kind)
+
+    meant = set()
+    for position, (title, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True), start=1):
+        title, name = title.strip(), known.get(squash(title))
+        if name in matched:
+            problems.append(problem(name, "repeated column", "appears twice in the header"))
+        elif name:
+            matched[name] = cells
+        elif not title:
+            if not cells.blank.all():
+                warnings.append(problem(None, "unknown column", f"column {position} has no name, and is ignored"))
+        elif squash(title) not in passed_over:
+            if intended := _intended(title, table, present):
+                meant.add(intended)
+                cause = f"is not a column; did you mean {intended!r}? If not, list it in input.ignore_columns"
+                problems.append(problem(title, "misspelt column", cause))
+            else:
+                warnings.append(problem(title, "unknown column", "is not a known column, and is ignored"))
+    problems += [
+        problem(column.name, "missing column", "is required, and is not in the header")
+        for column in table.columns
+        if column.required and column.name not in present | meant
+    ]
+    if problems:
+        raise BookError(problems)
+    return matched, warnings
+
+
+def _intended(title: str, table: Table, present: set[str]) -> str | None:
+    """The column that an unknown title looks like. A look-alike of one that is there already must be much closer."""
+    absent = [column for column in table.columns if column.name not in present]
+    return (
+        nearest(title, [column.name for column in absent], cutoff=0.8)
+        or nearest(title, [name for name in present if squash(name) not in squash(title)], cutoff=0.9)
+        or next((column.name for column in absent if _shares_words(squash(title), column)), None)
+    )
+
+
+def _shares_words(title: str, column: Column) -> bool:
+    """As `mpor` does with `mpor_days`, `pay_threshold` with `threshold_pay`, and `start_date` with `start`."""
+    words = column.name.split("_")
+    if title in _COMMON_WORDS:
+        return False
+    with_unit = ["".join(words) + unit for unit in ("date", "days", "pct", "bp", "bps", "amount", "rate", "type")]
+    return title in (words[0], words[-1], "".join(words[1:]), "".join(reversed(words)), *with_unit)

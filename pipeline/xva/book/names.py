@@ -1,0 +1,87 @@
+"""Gives indices, currencies and currency pairs one spelling in every table, and fills defaults that span columns."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from xva.book.cells import categorical
+from xva.book.findings import filled, is_in
+from xva.book.schema import SIDES
+from xva.book.settings import Settings
+from xva.book.spelling import currency_pair
+from xva.market.conventions import Conventions
+
+Frames = dict[str, pd.DataFrame]
+
+
+def complete(frames: Mapping[str, pd.DataFrame], settings: Settings, conventions: Conventions) -> Frames:
+    """The tables in canonical spelling. The names of entities, equities and commodities stay as typed."""
+    frames = {name: frame.copy(deep=False) for name, frame in frames.items()}
+    _complete_trades(frames["trades"], conventions)
+    sets, entities = frames["netting_sets"], frames["entities"]
+    sets["csa_currency"] = _respelt(sets["csa_currency"], lambda code: code or settings.base_currency)
+    entities["derivative_recovery"] = entities["derivative_recovery"].fillna(entities["recovery"])
+    _complete_market(frames, settings, conventions)
+    return frames
+
+
+def _complete_trades(trades: pd.DataFrame, conventions: Conventions) -> None:
+    for side in SIDES:
+        trades[f"{side}_index"] = _respelt(trades[f"{side}_index"], lambda name: conventions.index_name(name) or name)
+    unsettled = is_in(trades["product"], ["swaption"]) & ~filled(trades["settlement"])
+    if unsettled.any():
+        known = trades["settlement"].cat
+        codes = np.where(unsettled, len(known.categories), known.codes)
+        trades["settlement"] = categorical([*known.categories, "physical"], codes).remove_unused_categories()
+
+
+def _complete_market(frames: Frames, settings: Settings, conventions: Conventions) -> None:
+    trades, spots, curves = frames["trades"], frames["spots"], frames["curves"]
+    currencies = {settings.base_currency, *(index.currency for index in conventions.indices.values())}
+    for column in (trades["receive_currency"], trades["pay_currency"], spots["currency"]):
+        currencies.update(column.cat.categories)
+    underlyings = set(trades["underlying"].unique().tolist())
+    pairs, assets = {}, set(underlyings)
+    for name, currency in zip(spots["name"].tolist(), spots["currency"].tolist(), strict=True):
+        if name not in underlyings and (pair := currency_pair(name, currencies if currency else None)):
+            pairs[name] = pair
+        else:
+            assets.add(name)
+    currencies.update(half for pair in pairs.values() for half in (pair[:3], pair[3:]))
+
+    def factor(name: str) -> str:
+        if name in assets:
+            return name
+        if second := re.fullmatch(r"(.+)(\.[12])", name):
+            return factor(second[1]) + second[2]
+        return name.upper() if name.upper() in currencies else currency_pair(name, currencies) or name
+
+    def rate(name: str) -> str:
+        return name if name in assets else conventions.index_name(name) or factor(name)
+
+    spots["name"] = _respelt(spots["name"], lambda name: pairs.get(name, name))
+    rate_curves = set(curves["curve"][is_in(curves["type"], ["zero", "discount", "par"])].tolist())
+    rate_curves -= {settings.accounting.funding_curve, *frames["entities"]["bond_curve"].tolist()}
+    rate_curves -= {*frames["funding_sets"]["borrow_curve"].tolist(), *frames["funding_sets"]["lend_curve"].tolist()}
+    curves["curve"] = _respelt(curves["curve"], lambda name: rate(name) if name in rate_curves else name)
+    frames["fixings"]["index"] = _respelt(frames["fixings"]["index"], rate)
+    for table, name in (
+        ("models", "factor"),
+        ("volatilities", "factor"),
+        ("correlations", "factor_1"),
+        ("correlations", "factor_2"),
+    ):
+        frames[table][name] = _respelt(frames[table][name], factor)
+
+
+def _respelt(column: pd.Series, spell: Callable[[str], str]) -> pd.Series | pd.api.extensions.ExtensionArray:
+    """The column with `spell` applied once to each distinct value."""
+    is_category = isinstance(column.array, pd.Categorical)
+    codes, distinct = (column.array.codes, column.array.categories) if is_category else pd.factorize(column.array)
+    given = distinct.tolist()
+    spelt = [spell(name) for name in given]
+    if spelt == given:
+        return column
+    return categorical(spelt, codes) if is_category else pd.array(spelt, dtype="str").take(codes)

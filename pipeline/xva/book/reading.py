@@ -1,0 +1,103 @@
+"""Reads a book: files in, validated tables out."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from xva.book.exclusion import confine, exclude, locate, with_files
+from xva.book.findings import Findings
+from xva.book.folder import assign_files, read_contents, read_file
+from xva.book.model import Book
+from xva.book.names import complete
+from xva.book.run_file import RUN_FILE, Overrides, inspect_settings
+from xva.book.schema import TABLES
+from xva.book.settings import Settings
+from xva.book.tables import empty_table, parse_table
+from xva.book.validation import check_conventions, check_tables
+from xva.market.conventions import Conventions
+from xva.problems import BookError, Problem, UsageError
+
+__all__ = ["OnError", "exclude", "inspect_book", "locate", "parse_book", "read_book", "read_contents", "read_table"]
+
+OnError = Literal["stop", "exclude"]
+
+#: Stands in for settings that cannot be read, so that the tables' problems are found too.
+_STAND_IN = {"as_of": "2026-01-01", "base_currency": "USD", "own_entity": "?"}
+
+
+def read_book(folder: Path, *, overrides: Overrides = (), on_error: OnError = "stop") -> Book:
+    """The book in a folder. `overrides` are `simulation.paths=4096` strings, or a mapping of such names.
+
+    Raises BookError with every problem. Under `on_error="exclude"`, problems that are confined to some netting sets
+    leave those sets out instead, and are recorded in `Book.exclusions`.
+    """
+    return parse_book(read_contents(folder), overrides=overrides, on_error=on_error)
+
+
+def parse_book(contents: Mapping[str, bytes], *, overrides: Overrides = (), on_error: OnError = "stop") -> Book:
+    """As `read_book`, from the files' bytes by path, such as an earlier book's `contents`."""
+    if on_error not in ("stop", "exclude"):
+        raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
+    book, problems = inspect_book(contents, overrides=overrides)
+    if book is None or (problems and on_error == "stop"):
+        raise BookError(problems)
+    return book
+
+
+def inspect_book(
+    contents: Mapping[str, bytes], *, overrides: Overrides = ()
+) -> tuple[Book | None, tuple[Problem, ...]]:
+    """Every problem, and the book without the netting sets that they affect (see its `exclusions`).
+
+    The book is None if some problem is not confined to netting sets.
+    """
+    files, file_problems = assign_files(contents)
+    settings, setting_problems = (
+        inspect_settings(contents[files[RUN_FILE]], overrides=overrides) if RUN_FILE in files else (None, [])
+    )
+    findings = Findings(setting_problems + file_problems)
+    unread = {problem.table for problem in file_problems} - files.keys()
+    if settings is None:
+        settings = Settings.model_validate(_STAND_IN)
+        unread.add(RUN_FILE)
+    frames = {}
+    for name, table in TABLES.items():
+        frame = parse_table(table, contents[files[name]], settings, findings) if name in files else None
+        frames[name] = empty_table(table) if frame is None else frame
+        if frame is None and name in files:
+            unread.add(name)
+    conventions = check_conventions(frames["indices"], frames["holidays"], findings)
+    frames = complete(frames, settings, conventions)
+    check_tables(frames, settings, conventions, findings, unread=unread)
+    book = Book(
+        settings=settings,
+        **{name: frame for name, frame in frames.items() if name not in ("indices", "holidays")},
+        conventions=conventions,
+        files=files,
+        contents={path: contents[path] for path in files.values()},
+        warnings=with_files(files, findings.warnings),
+        exclusions=(),
+    )
+    return confine(book, findings.problems) if findings.problems else (book, ())
+
+
+def read_table(
+    name: str, path: Path, settings: Settings, *, conventions: Conventions | None = None
+) -> tuple[pd.DataFrame, tuple[Problem, ...]]:
+    """One table's file on its own, typed as in a book, and its warnings. Raises BookError.
+
+    References to other tables are not checked. Pass a book's `conventions` for its own indices and calendars.
+    """
+    files = {name: str(path)}
+    findings = Findings()
+    frame = parse_table(TABLES[name], read_file(name, Path(path), shown_as=str(path)), settings, findings)
+    if frame is not None:
+        conventions = conventions or Conventions.build()
+        frames = {other: empty_table(table) for other, table in TABLES.items()} | {name: frame}
+        frames = complete(frames, settings, conventions)
+        check_tables(frames, settings, conventions, findings, unread=TABLES.keys() - {name})
+        if not findings.problems:
+            return frames[name], with_files(files, findings.warnings)
+    raise BookError(with_files(files, findings.problems))

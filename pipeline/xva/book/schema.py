@@ -1,0 +1,293 @@
+"""Every table and column of a book."""
+
+from xva.book.columns import Bounds, Column, Table
+
+SIDES = ("receive", "pay")
+DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
+PRODUCTS = (
+    *("swap", "fx_forward", "cash_flow", "swaption", "cap", "floor", "fx_option"),
+    *("equity_forward", "commodity_forward", "equity_option", "commodity_option", "commodity_swap"),
+)
+#: A rate or spread larger than this is more likely a percentage without its sign.
+USUAL_RATE = 0.5
+
+_POSITIVE = Bounds(0, open="low")
+_NOT_NEGATIVE = Bounds(0)
+_SHARE = Bounds(0, 1)
+_BELOW_ONE = Bounds(0, 1, open="high")
+
+
+def _keyword(
+    name: str, description: str, choices: str, *, default: str | None = None, required: bool = False
+) -> Column:
+    return Column(name, "keyword", description, required, default, tuple(choices.split()))
+
+
+def _spread(name: str, description: str) -> Column:
+    return Column(name, "rate", description, default=0.0, usual=0.2)
+
+
+def _csa_amount(name: str, description: str) -> Column:
+    return Column(name, "amount", description, default=0.0, bounds=_NOT_NEGATIVE)
+
+
+def _leg(side: str) -> tuple[Column, ...]:
+    leg = f"the leg that the bank {side}s"
+    lag = Bounds(0, 60)
+    return (
+        Column(f"{side}_currency", "currency", f"Currency of {leg}"),
+        Column(f"{side}_notional", "amount", f"Notional or amount of {leg}", bounds=_POSITIVE),
+        Column(f"{side}_frequency", "frequency", "Length of the leg's periods"),
+        Column(f"{side}_day_count", "keyword", "Day count of the leg's coupons", choices=DAY_COUNTS),
+        Column(f"{side}_rate", "rate", "Rate of a fixed leg", usual=USUAL_RATE),
+        Column(f"{side}_index", "index", "Index of a floating leg"),
+        _spread(f"{side}_spread", "Added to the index"),
+        Column(f"{side}_payment_lag", "whole", "Business days from a period's end to payment", default=0, bounds=lag),
+        Column(f"{side}_lookback", "whole", "Business days by which fixings are taken early", default=0, bounds=lag),
+        _spread(f"{side}_margin", "Part of the rate or spread that is sales margin, positive in the bank's favour"),
+    )
+
+
+TRADES = Table(
+    "trades",
+    "One row a trade. The product decides which columns are filled",
+    (
+        Column("trade_id", "name", "The trade's identifier", required=True),
+        Column("product", "keyword", "Kind of trade", required=True, choices=PRODUCTS),
+        Column("netting_set", "name", "A row of netting_sets", required=True),
+        Column("desk", "name", "Desk to which the trade's charges are added"),
+        Column("hedge_group", "name", "Shared by a trade and its hedges"),
+        Column("start", "date", "Start of the first period"),
+        Column("end", "date", "End of the last period, or the day of settlement", required=True),
+        *_leg("receive"),
+        *_leg("pay"),
+        _keyword("notional_exchange", "When notionals change hands", "none initial final both", default="none"),
+        Column("settlement_currency", "currency", "Currency in which a non-deliverable forward settles"),
+        Column("fixing_date", "date", "Day on which a non-deliverable forward fixes"),
+        _keyword("position", "Whether the bank bought or sold", "long short"),
+        Column("expiry", "dates", "Exercise date; several make a swaption Bermudan"),
+        _keyword("settlement", "What exercising a swaption delivers; physical if empty", "physical cash"),
+        Column("strike", "number", "Rate of a cap or floor, or price per unit of the underlying"),
+        Column("underlying", "name", "An equity or commodity of spots"),
+        Column("quantity", "amount", "Units of the underlying", bounds=_POSITIVE),
+        _keyword("option_type", "Right to buy or to sell the underlying", "call put"),
+        Column("calendar", "calendar", "Holidays of the schedule; those of the legs' currencies if empty"),
+        _keyword(
+            "business_day",
+            "How a date moves off a holiday",
+            "following modified_following preceding modified_preceding unadjusted",
+            default="modified_following",
+        ),
+        _keyword(
+            "stub", "Where an odd period goes", "short_front long_front short_back long_back", default="short_front"
+        ),
+        Column("end_of_month", "flag", "Periods keep to month ends", default=False),
+        Column("frequency", "frequency", "Length of a commodity swap's periods"),
+    ),
+    key=("trade_id",),
+    required=True,
+)
+
+SCHEDULES = Table(
+    "schedules",
+    "Amortising notionals and step rates",
+    (
+        Column("trade_id", "name", "A row of trades", required=True),
+        Column("leg", "keyword", "The leg that changes", required=True, choices=SIDES),
+        Column("from", "date", "Day from which the new terms hold", required=True),
+        Column("notional", "amount", "New notional; unchanged if empty", bounds=_NOT_NEGATIVE),
+        Column("rate", "rate", "New rate; unchanged if empty", usual=USUAL_RATE),
+    ),
+    key=("trade_id", "leg", "from"),
+)
+
+NETTING_SETS = Table(
+    "netting_sets",
+    "One row a netting agreement, with its credit support annex (CSA)",
+    (
+        Column("netting_set", "name", "The set's identifier", required=True),
+        Column("counterparty", "name", "A row of entities", required=True),
+        Column("funding_set", "name", "A row of funding_sets", required=True),
+        Column("netting", "flag", "Close-out netting is enforceable", default=True),
+        _keyword("csa", "Who posts collateral", "none two_way they_post we_post", default="none"),
+        Column("csa_currency", "currency", "Currency of the CSA's amounts; the base currency if empty"),
+        _csa_amount("threshold_receive", "Exposure left uncovered before they post"),
+        _csa_amount("threshold_pay", "Exposure left uncovered before the bank posts"),
+        _csa_amount("mta_receive", "Smallest transfer to the bank"),
+        _csa_amount("mta_pay", "Smallest transfer by the bank"),
+        _csa_amount("rounding", "Transfers are multiples of this"),
+        Column("independent_amount", "amount", "Positive in the bank's favour", default=0.0),
+        Column("collateral_balance", "amount", "Held today, negative if posted; what the CSA requires if empty"),
+        Column("mpor_days", "whole", "Margin period of risk in calendar days", default=14, bounds=Bounds(0, 366)),
+        Column("call_days", "whole", "Calendar days between margin calls", default=1, bounds=Bounds(1, 366)),
+        Column("rehypothecation", "flag", "The bank may reuse collateral that it receives", default=True),
+        _keyword("collateral_type", "What is posted", "cash securities choice", default="cash"),
+        Column("haircut", "rate", "Haircut on securities", default=0.0, bounds=_BELOW_ONE),
+        _spread("collateral_spread", "Interest on cash collateral above the risk-free rate"),
+        _keyword("initial_margin", "How initial margin is set", "none schedule model", default="none"),
+        _csa_amount("im_threshold", "Initial margin is posted above this"),
+        _spread("im_spread", "Earned on posted initial margin above the risk-free rate"),
+        Column("cleared", "flag", "The counterparty is a clearing house", default=False),
+    ),
+    key=("netting_set",),
+    required=True,
+)
+
+ENTITIES = Table(
+    "entities",
+    "The bank and its counterparties",
+    (
+        Column("entity", "name", "The entity's identifier", required=True),
+        Column("credit_curve", "name", "A hazard or cds curve; proxied from sector, rating and region if empty"),
+        Column("recovery", "rate", "Recovery that goes with the credit curve", required=True, bounds=_SHARE),
+        Column("derivative_recovery", "rate", "Recovery on derivatives; recovery if empty", bounds=_SHARE),
+        Column("bond_curve", "name", "Spread curve of the entity's bonds"),
+        Column("sector", "name", "Sector, as free text"),
+        Column("rating", "name", "Rating, as free text"),
+        Column("region", "name", "Region, as free text"),
+        Column(
+            "joint_default",
+            "rate",
+            "Share of the lower hazard that is common with the bank",
+            default=0.0,
+            bounds=_SHARE,
+        ),
+        Column("wrong_way", "rate", "Rise in log hazard per million of value", default=0.0),
+        Column("risk_weight", "rate", "Standardised risk weight", default=1.0, bounds=Bounds(0, 12.5)),
+        Column("pd", "rate", "One-year default probability; with lgd, the weight is IRB", bounds=_SHARE),
+        Column("lgd", "rate", "Loss given default of the IRB weight", bounds=_SHARE),
+        Column("large_financial", "flag", "IRB correlation is multiplied by 1.25", default=False),
+    ),
+    key=("entity",),
+    required=True,
+)
+
+FUNDING_SETS = Table(
+    "funding_sets",
+    "Groups of netting sets whose funding needs offset one another",
+    (
+        Column("funding_set", "name", "The set's identifier", required=True),
+        Column("borrow_curve", "name", "Spread curve at which the bank borrows", required=True),
+        Column("lend_curve", "name", "Spread curve at which the bank lends", required=True),
+        _spread("post_spread", "Further cost of posted collateral"),
+        Column("default_share", "rate", "Share of the spread owed to default risk; implied if empty", bounds=_SHARE),
+    ),
+    key=("funding_set",),
+    required=True,
+)
+
+CURVES = Table(
+    "market/curves",
+    "One row a pillar of a curve, in any order",
+    (
+        Column(
+            "curve", "name", "A currency, an index, an underlying, or a name that another table uses", required=True
+        ),
+        Column("pillar", "pillar", "Tenor or date of the quote", required=True),
+        _keyword("type", "What the value is", "zero discount par hazard cds spread price", required=True),
+        Column("value", "number", "The quote", required=True),
+    ),
+    key=("curve", "pillar"),
+    required=True,
+)
+
+SPOTS = Table(
+    "market/spots",
+    "Today's exchange rates and prices",
+    (
+        Column("name", "name", "A currency pair, an equity or a commodity", required=True),
+        Column("value", "number", "The price; EURUSD is dollars per euro", required=True, bounds=_POSITIVE),
+        Column("currency", "currency", "Currency of an equity's or commodity's price"),
+        _keyword(
+            "asset_class",
+            "Class for capital; single_name for an equity and other for a commodity if empty",
+            "single_name index electricity energy metals agriculture other",
+        ),
+    ),
+    key=("name",),
+)
+
+FIXINGS = Table(
+    "market/fixings",
+    "Past rates and prices",
+    (
+        Column("index", "name", "An index, a currency pair or a commodity", required=True),
+        Column("date", "date", "Day of the fixing", required=True),
+        Column("value", "number", "The rate or price", required=True),
+    ),
+    key=("index", "date"),
+)
+
+MODELS = Table(
+    "market/models",
+    "One row a parameter of a factor's model",
+    (
+        Column("factor", "name", "A currency, a currency pair, an equity or a commodity", required=True),
+        _keyword("model", "The factor's model", "hull_white g2 lognormal two_factor", required=True),
+        _keyword(
+            "parameter",
+            "Which parameter",
+            "reversion volatility reversion_1 volatility_1 reversion_2 volatility_2 correlation",
+            required=True,
+        ),
+        Column("until", "pillar", "End of this piece of a piecewise constant parameter"),
+        Column("value", "rate", "The parameter's value", required=True),
+    ),
+    key=("factor", "parameter", "until"),
+    required=True,
+)
+
+CORRELATIONS = Table(
+    "market/correlations",
+    "Correlations between factors; a pair that is absent has none",
+    (
+        Column("factor_1", "name", "A factor of models; GBP.2 is the second factor of GBP", required=True),
+        Column("factor_2", "name", "Another factor", required=True),
+        Column("value", "rate", "The correlation", required=True, bounds=Bounds(-1, 1)),
+    ),
+    key=(),
+)
+
+VOLATILITIES = Table(
+    "market/volatilities",
+    "At-the-money quotes, to which a volatility absent from models is fitted",
+    (
+        Column("factor", "name", "A factor of models", required=True),
+        Column("expiry", "pillar", "The option's expiry", required=True),
+        Column("tenor", "pillar", "Length of a swaption's swap"),
+        Column("value", "rate", "Normal for swaptions, else lognormal", required=True, bounds=_NOT_NEGATIVE),
+    ),
+    key=("factor", "expiry", "tenor"),
+)
+
+INDICES = Table(
+    "market/indices",
+    "Interest rate indices beyond the built-in ones",
+    (
+        Column("index", "name", "The index's name, such as ZAR-JIBAR-3M", required=True),
+        Column("currency", "currency", "Its currency", required=True),
+        Column("tenor", "tenor", "Its term; empty for an overnight index"),
+        Column("day_count", "keyword", "Its day count", required=True, choices=DAY_COUNTS),
+        Column("calendar", "calendar", "Calendar of its fixings; its currency's if empty"),
+        Column("fixing_lag", "whole", "Business days from fixing to period start", default=0, bounds=Bounds(0, 10)),
+    ),
+    key=("index",),
+)
+
+HOLIDAYS = Table(
+    "market/holidays",
+    "Further holidays of a built-in calendar, or those of a new one",
+    (
+        Column("calendar", "calendar", "The calendar's name", required=True),
+        Column("date", "date", "The holiday", required=True),
+    ),
+    key=(),
+)
+
+TABLES = {
+    table.name: table
+    for table in (
+        *(TRADES, SCHEDULES, NETTING_SETS, ENTITIES, FUNDING_SETS),
+        *(CURVES, SPOTS, FIXINGS, MODELS, CORRELATIONS, VOLATILITIES, INDICES, HOLIDAYS),
+    )
+}

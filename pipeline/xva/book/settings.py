@@ -1,0 +1,141 @@
+"""The settings of run.toml, as frozen models."""
+
+import datetime as dt
+import re
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+
+from xva.book import dates, numbers, spelling
+from xva.book.limits import FIRST_YEAR, LAST_YEAR, MAX_GRID_DATES, MAX_NAME_LENGTH, MAX_PATHS
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+
+
+class Section(BaseModel):
+    """A group of settings, which takes keywords in any spelling and rates as `8%` or `25bp`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _respell(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and kind in (int, float):
+            raise ValueError("must be a number")
+        if isinstance(value, str) and get_origin(kind) is Literal and value not in get_args(kind):
+            return (spelling.squash(value) and spelling.keyword(value, get_args(kind))) or value
+        if isinstance(value, str) and kind is float and "," not in value:
+            number = numbers.read_number(value.strip(), ".", grouped=False)
+            return value if number is None else number
+        return value
+
+
+class Simulation(Section):
+    paths: int = Field(2048, ge=2, le=MAX_PATHS, description="Number of Monte Carlo paths")
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of the random numbers")
+    grid: tuple[str, ...] | None = Field(None, description="Steps between exposure dates, as pieces such as 12x1M")
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _read_grid(cls, value: Any) -> tuple[str, ...] | None:
+        if value is None:
+            return None
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        text = re.sub(r"\s*[X×*]\s*", "x", text.upper())
+        pieces = [piece for piece in re.split(r"[\s,\[\]]+", text) if piece]
+        steps = [re.fullmatch(r"(?:([1-9][0-9]*)x)?([1-9][0-9]*)([DWMY])", piece) for piece in pieces]
+        parts = [(int(step[1] or 1), int(step[2]), step[3]) for step in steps if step]
+        if not parts or len(parts) < len(pieces):
+            raise ValueError('must be a list of pieces such as ["12x1M", "76x3M"], in units of D, W, M or Y')
+        if (total := sum(count for count, _, _ in parts)) > MAX_GRID_DATES:
+            raise ValueError(f"has {total:,} dates, and the limit is {MAX_GRID_DATES:,}")
+        if sum(count * dates.tenor_days(f"{length}{unit}") for count, length, unit in parts) > 150 * 366:
+            raise ValueError("runs for more than 150 years")
+        return tuple(f"{count}x{length}{unit}" for count, length, unit in parts)
+
+
+class Adjustments(Section):
+    first_to_default: bool = Field(True, description="Weigh each party's default by the other's survival")
+    integration: Literal["trapezoid", "right"] = Field("trapezoid", description="Rule for sums over grid steps")
+    mpor_flows: Literal["unpaid", "paid"] = Field("unpaid", description="Trade flows inside the margin period")
+    pfe_quantile: float = Field(0.95, gt=0, lt=1, description="Quantile of potential future exposure")
+    recursive: bool = Field(False, description="Also solve for risky, funded, bid and offer values")
+    return_on_assets: float = Field(0.0, ge=-1, le=1, description="Required return on a positive value")
+    return_on_liabilities: float = Field(0.0, ge=-1, le=1, description="Required return on a negative value")
+
+
+class Valuation(Section):
+    funding: Literal["collateral", "exposure"] = Field("collateral", description="Charge collva + hva, or fva")
+
+
+class Capital(Section):
+    model: Literal["basel", "funding_tail", "none"] = Field("basel", description="How capital is measured")
+    ratio: float = Field(0.08, ge=0, le=1, description="Capital held per unit of risk-weighted assets")
+    cost: float = Field(0.10, ge=0, le=1, description="Yearly cost of capital")
+
+
+class Accounting(Section):
+    funding: Literal["none", "cost", "symmetric", "basis"] = Field("none", description="Funding in fair value")
+    funding_curve: Name | None = Field(None, description="Blended market spread curve")
+    allocation: Literal["euler", "fair_value_gross", "fair_value_net", "credit_adjustment"] = Field(
+        "euler", description="How cva and dva are shared among trades in the accounts"
+    )
+    level_3_share: float = Field(0.10, ge=0, le=1, description="Proxied share of fair value that makes level 3")
+
+    @model_validator(mode="after")
+    def _has_curve(self) -> "Accounting":
+        if self.funding != "none" and self.funding_curve is None:
+            raise ValueError(f'funding = "{self.funding}" needs accounting.funding_curve')
+        return self
+
+
+class Input(Section):
+    """What settles a file that can be read in two ways."""
+
+    encoding: str | None = Field(None, description="Code page of text files that are not Unicode, such as cp1250")
+    decimal_mark: Literal["auto", ".", ","] = Field("auto", description="For files whose numbers do not show it")
+    date_order: Literal["auto", "dmy", "mdy"] = Field("auto", description="Order of dates such as 03/04/2027")
+    ignore_columns: tuple[str, ...] = Field((), description="Columns of your own, passed over without a message")
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError("must name a text encoding, such as cp1252") from None
+        return value
+
+    @field_validator("ignore_columns", mode="before")
+    @classmethod
+    def _as_list(cls, value: Any) -> Any:
+        return value.split(",") if isinstance(value, str) else value
+
+
+class Settings(Section):
+    as_of: dt.date = Field(description="Valuation date")
+    base_currency: str = Field(description="Currency of every result")
+    own_entity: Name = Field(description="The bank's row in entities")
+    name: Name = Field("book", description="The book's name, under which its runs are kept")
+    simulation: Simulation = Field(default_factory=Simulation.model_construct)
+    adjustments: Adjustments = Field(default_factory=Adjustments.model_construct)
+    valuation: Valuation = Field(default_factory=Valuation.model_construct)
+    capital: Capital = Field(default_factory=Capital.model_construct)
+    accounting: Accounting = Field(default_factory=Accounting.model_construct)
+    input: Input = Field(default_factory=Input.model_construct)
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _read_date(cls, value: Any) -> dt.date:
+        day = dates.read_date(str(value).strip(), dates.DateStyle())
+        if day is None:
+            raise ValueError(f"must be a date such as 2026-12-18, in the years {FIRST_YEAR} to {LAST_YEAR}")
+        return day
+
+    @field_validator("base_currency")
+    @classmethod
+    def _is_currency(cls, value: str) -> str:
+        if (code := spelling.currency(value)) is None:
+            raise ValueError("must be a currency code of three letters")
+        return code

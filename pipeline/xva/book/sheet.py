@@ -1,0 +1,95 @@
+"""A table as it stands in its file, whatever the format: a header, and cells of text."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from xva.book.columns import Table
+from xva.book.dates import EXCEL_EPOCH
+from xva.book.limits import MAX_COLUMNS, MAX_ROWS
+from xva.book.spelling import squash
+from xva.problems import BookError, Problem
+
+_PADDING = " \t\r\n\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff\x1a"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One column. Row i holds `texts[codes[i]]`, so each distinct text is read once.
+
+    `native` marks the texts that the file stored as numbers, whose decimal mark is therefore a point.
+    """
+
+    texts: pa.Array
+    codes: np.ndarray
+    native: np.ndarray
+
+    @classmethod
+    def of(cls, column: pa.Array | pa.ChunkedArray) -> Self:
+        """From Arrow text, or any type that Arrow can write as text. Nulls are empty cells."""
+        whole = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        encoded = pc.dictionary_encode(whole, null_encoding="encode")
+        texts = trimmed(encoded.dictionary.cast(pa.string()).fill_null(""))
+        numeric = pa.types.is_floating(whole.type) or pa.types.is_decimal(whole.type)
+        return cls(texts, encoded.indices.to_numpy(), np.full(len(texts), numeric))
+
+    @property
+    def blank(self) -> np.ndarray:
+        """Which of `texts` are empty."""
+        return pc.binary_length(self.texts).to_numpy() == 0
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` numbers each row as a spreadsheet would. `delimiter` is empty for a file that is not text."""
+
+    header: list[str]
+    columns: list[Cells]
+    rows: np.ndarray
+    header_row: int | None = None
+    delimiter: str = ""
+    epoch: dt.date = EXCEL_EPOCH
+    warnings: tuple[Problem, ...] = ()
+
+
+def trimmed(texts: pa.Array) -> pa.Array:
+    return pc.utf8_trim(texts, _PADDING)
+
+
+def unreadable(table: Table, cause: str, *, row: int | None = None) -> BookError:
+    return BookError([Problem(table.name, cause, row, kind="unreadable file")])
+
+
+def refuse_oversize(table: Table, *, rows: int, columns: int) -> None:
+    if rows > MAX_ROWS:
+        raise unreadable(table, f"has {rows:,} rows, and the limit is {MAX_ROWS:,}")
+    if columns > MAX_COLUMNS:
+        raise unreadable(table, f"has {columns:,} columns, and the limit is {MAX_COLUMNS:,}")
+
+
+def header_scores(table: Table, lines: Iterable[Sequence[object]]) -> list[int]:
+    """How many of the table's columns each line names."""
+    known = {squash(column.name) for column in table.columns}
+    return [len(known & {squash(str(cell)) for cell in line[: MAX_COLUMNS + 1]}) for line in lines]
+
+
+def find_header(table: Table, lines: Sequence[Sequence[object]]) -> int:
+    """The position of the header among a file's first lines. What stands above it is a title."""
+    scores = header_scores(table, lines)
+    required = [column.name for column in table.columns if column.required]
+    if not any(scores):
+        raise unreadable(table, f"has no header; one of its first lines must name the columns {', '.join(required)}")
+    position = scores.index(max(scores))
+    filled = [sum(bool(str(cell).strip()) for cell in line) for line in lines[: position + 1]]
+    for above in range(position):
+        has_digits = any(character.isdigit() for cell in lines[above] for character in str(cell))
+        if has_digits and filled[above] >= max(3, len(required), filled[position] / 3):
+            raise unreadable(
+                table, f"looks like data, but stands above the header in row {position + 1}", row=above + 1
+            )
+    return position

@@ -1,0 +1,129 @@
+"""The market's many spellings of a keyword, each reduced to one. Every reader returns None for text it cannot read."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+from functools import cache
+
+
+def squash(text: str) -> str:
+    """Lower case, letters and digits only: the form in which headers and keywords are compared."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def nearest(text: str, names: Iterable[str], *, cutoff: float = 0.7) -> str | None:
+    """The name that `text` most resembles, if any does."""
+    squashed = {squash(name): name for name in names}
+    close = difflib.get_close_matches(squash(text), squashed, n=1, cutoff=cutoff)
+    return squashed[close[0]] if close else None
+
+
+def suggestion(text: str, names: Iterable[str]) -> str:
+    """The end of a message that offers the nearest name, or nothing."""
+    name = nearest(text, names)
+    return "" if name is None else f"; did you mean {name!r}?"
+
+
+def _by_spelling(spellings: dict[str, str]) -> dict[str, str]:
+    return {squash(other): word for word, others in spellings.items() for other in [word, *others.split()]}
+
+
+#: Other spellings of keywords. Case, spaces and punctuation never matter, so they need no entry.
+SYNONYMS = {
+    "ACT/360": "A360 Actual360",
+    "ACT/365F": "A365 A365F ACT365 Actual365 Actual365F A365Fixed ACT365Fixed Actual365Fixed",
+    "30/360": "30360BondBasis BondBasis 30A360 360360 30360ISDA",
+    "30E/360": "30E360EurobondBasis EurobondBasis 30360ICMA 30360European",
+    "ACT/ACT": "ActualActual ACTACTISDA ActualActualISDA",
+    "long": "buy bought",
+    "short": "sell sold",
+    "call": "c",
+    "put": "p",
+    "receive": "rec",
+    "following": "f",
+    "modified_following": "mf modfollowing modfol modfollow",
+    "preceding": "p",
+    "modified_preceding": "mp modpreceding",
+    "unadjusted": "none",
+    "short_front": "shortinitial",
+    "long_front": "longinitial",
+    "short_back": "shortfinal",
+    "long_back": "longfinal",
+    "none": "no",
+    "two_way": "bilateral 2way",
+    "swap": "irs interestrateswap ois basisswap",
+    "fx_forward": "fxfwd",
+    "hull_white": "hw hw1f",
+}
+
+
+@cache
+def _keywords(choices: tuple[str, ...]) -> dict[str, str]:
+    return _by_spelling({choice: SYNONYMS.get(choice, "") for choice in choices})
+
+
+def keyword(text: str, choices: tuple[str, ...]) -> str | None:
+    return _keywords(choices).get(squash(text))
+
+
+_FLAGS = {
+    **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0", "1,0"], True),
+    **dict.fromkeys(["no", "n", "false", "f", "0", "0.0", "0,0"], False),
+}
+
+
+def flag(text: str) -> bool | None:
+    return _FLAGS.get(text.casefold())
+
+
+def currency(text: str) -> str | None:
+    return text.upper() if re.fullmatch(r"[A-Za-z]{3}", text) else None
+
+
+def currency_pair(text: str, currencies: Collection[str] | None = None) -> str | None:
+    """`EUR/USD` as `EURUSD`. Given `currencies`, both halves must be among them."""
+    match = re.fullmatch(r"([A-Z]{3}) ?[-/_.:]? ?([A-Z]{3})", text.upper())
+    if match and (currencies is None or all(half in currencies for half in match.groups())):
+        return match[1] + match[2]
+    return None
+
+
+_UNITS = _by_spelling({"D": "day days", "W": "wk wks week weeks", "M": "mo mth month months", "Y": "yr yrs year years"})
+
+
+def tenor(text: str) -> str | None:
+    """`18 months`, `1Y6M` and `1.5Y` as `18M`; `12M` as `1Y`; `O/N` as `1D`."""
+    if squash(text) in ("on", "overnight"):
+        return "1D"
+    if match := re.fullmatch(r"([0-9]{1,3}) ?y ?([0-9]{1,2}) ?m", text.casefold()):
+        count, unit = 12.0 * int(match[1]) + int(match[2]), "M"
+    elif (match := re.fullmatch(r"([0-9]{1,5}(?:[.,][0-9]{1,2})?)[ -]?([a-z]+)", text.casefold())) and (
+        match[2] in _UNITS
+    ):
+        count, unit = float(match[1].replace(",", ".")), _UNITS[match[2]]
+    else:
+        return None
+    if unit == "Y":
+        count, unit = 12 * count, "M"
+    if not count.is_integer():
+        return None
+    return f"{count / 12:.0f}Y" if unit == "M" and count and count % 12 == 0 else f"{count:.0f}{unit}"
+
+
+_FREQUENCIES = _by_spelling(
+    {
+        "1D": "daily",
+        "1W": "weekly",
+        "2W": "fortnightly",
+        "1M": "monthly m",
+        "3M": "quarterly q qtr",
+        "6M": "semiannual semiannually semi halfyearly s sa",
+        "1Y": "annual annually yearly a",
+        "once": "term 1T atmaturity maturity bullet zero zerocoupon",
+    }
+)
+
+
+def frequency(text: str) -> str | None:
+    period = tenor(text) or (None if re.search(r"[0-9][.,]|^-", text) else _FREQUENCIES.get(squash(text)))
+    return None if period is None or period.startswith("0") else period

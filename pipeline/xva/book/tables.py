@@ -1,0 +1,123 @@
+"""Reads one table's file, in any format, into a typed frame."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from xva.book.cells import Style, absent_cells, mark_shown, read_cells
+from xva.book.columns import Table
+from xva.book.dates import DateStyle
+from xva.book.delimited import read_delimited
+from xva.book.findings import Findings, Lookup, TableFindings, filled
+from xva.book.headers import match_columns
+from xva.book.limits import MAX_FILE_BYTES
+from xva.book.parquet import read_parquet
+from xva.book.settings import Settings
+from xva.book.sheet import Sheet, unreadable
+from xva.book.workbook import read_workbook
+from xva.problems import BookError
+
+#: A two-digit year is at most this long before `as_of`.
+_YEARS_BACK = 30
+
+
+def parse_table(table: Table, content: bytes, settings: Settings, findings: Findings) -> pd.DataFrame | None:
+    """The table with every known column and `row`, or None if the file or its header cannot be read."""
+    try:
+        sheet = _read_sheet(table, content, settings)
+        matched, warnings = match_columns(table, sheet, ignored=settings.input.ignore_columns)
+    except BookError as error:
+        findings.problems += error.problems
+        return None
+    findings.warnings += [*sheet.warnings, *warnings]
+    rows, used = sheet.rows, _used_rows(sheet)
+    if not used.all():
+        rows, matched = rows[used], {name: replace(cells, codes=cells.codes[used]) for name, cells in matched.items()}
+    style = Style(
+        mark_shown((table.column(name), cells) for name, cells in matched.items()),
+        settings.input.decimal_mark,
+        sheet.delimiter == ",",
+        DateStyle(settings.input.date_order, settings.as_of.year - _YEARS_BACK, sheet.epoch),
+    )
+    del sheet
+    report = findings.of(table.name, rows)
+    arrays = {
+        column.name: read_cells(column, matched.pop(column.name), style, report)
+        if column.name in matched
+        else absent_cells(column, len(rows))
+        for column in table.columns
+    }
+    frame = pd.DataFrame({**arrays, "row": rows}, copy=False)
+    _warn_unusual(table, frame, report)
+    pa.default_memory_pool().release_unused()
+    return frame
+
+
+def empty_table(table: Table) -> pd.DataFrame:
+    return _empty_table(table).copy(deep=False)
+
+
+@cache
+def _empty_table(table: Table) -> pd.DataFrame:
+    arrays = {column.name: absent_cells(column, 0) for column in table.columns}
+    return pd.DataFrame({**arrays, "row": np.zeros(0, np.int64)}, copy=False)
+
+
+def _read_sheet(table: Table, content: bytes, settings: Settings) -> Sheet:
+    """The format is taken from the bytes, since extensions are often wrong."""
+    if len(content) > MAX_FILE_BYTES:
+        raise unreadable(table, f"has {len(content):,} bytes, and the limit is {MAX_FILE_BYTES:,}")
+    if content.startswith(b"PAR1"):
+        return read_parquet(table, content)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(table, content)
+    return read_delimited(table, content, code_page=settings.input.encoding)
+
+
+def _used_rows(sheet: Sheet) -> np.ndarray:
+    used = np.zeros(len(sheet.rows), bool)
+    for cells in sheet.columns:
+        used |= ~cells.blank[cells.codes]
+        if used.all():
+            break
+    return used
+
+
+def _warn_unusual(table: Table, frame: pd.DataFrame, report: TableFindings) -> None:
+    for column in table.columns:
+        if column.usual is not None:
+            warn_percentage(report, frame[column.name], np.abs(frame[column.name].to_numpy()) > column.usual)
+
+
+def warn_percentage(report: TableFindings, column: pd.Series, where: np.ndarray) -> None:
+    """Warn that these values look like percentages or basis points without their sign."""
+    value = Lookup(column)
+    report.warn(
+        where,
+        str(column.name),
+        "unusually large",
+        lambda at: (
+            f"{value[at]:g} means {100 * value[at]:,g}%; if that is wrong, write {value[at]:g}% or {value[at]:g}bp"
+        ),
+    )
+
+
+def refuse_repeats(frame: pd.DataFrame, key: tuple[str, ...], report: TableFindings) -> None:
+    """Refuse each row whose key an earlier row has."""
+    if not key or len(frame) < 2:
+        return
+    repeated = frame.duplicated(list(key)).to_numpy() & filled(frame[key[0]])
+    if repeated.any():
+        for name in key:
+            repeated = repeated & ~report.faulty(name)
+        first = Lookup(frame.groupby(list(key), observed=True, dropna=False, sort=False)["row"].transform("first"))
+        parts = [Lookup(frame[name]) for name in key]
+        report.refuse(
+            repeated,
+            key[0],
+            "duplicate",
+            lambda at: f"{' '.join(str(part[at]) for part in parts).strip()!r} is already in row {first[at]}",
+        )
