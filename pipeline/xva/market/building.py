@@ -13,7 +13,7 @@ from xva.arrays import Floats, Ints
 from xva.market.conventions import Conventions
 from xva.market.credit import survival_curves
 from xva.market.curves import Curve
-from xva.market.dates import as_dates, days_after
+from xva.market.dates import as_date, days_after
 from xva.market.fx import FxQuote, currency_pair, exchange_rates
 from xva.market.par import bootstrap_par
 from xva.market.quotes import direct_curve, gather_quotes
@@ -34,7 +34,7 @@ def build_market(
     fixings: pd.DataFrame,
 ) -> tuple[Market, list[Problem]]:
     """Today's market. Every index of a currency in it has a curve: its own, else its currency's."""
-    as_of = as_dates(as_of)[()]
+    as_of = as_date(as_of)
     rates = curves[curves["type"].isin(["zero", "discount", "par"])]
     prices = curves[curves["type"] == "price"]
     rate_names = set(rates["curve"].unique())

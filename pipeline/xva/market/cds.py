@@ -13,7 +13,7 @@ import numpy as np
 
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR, Curve
-from xva.market.dates import add_months, as_dates, days_after, is_tenor, parse_tenor
+from xva.market.dates import add_months, as_date, days_after, is_tenor, parse_tenor
 from xva.market.quotes import Quotes
 from xva.problems import Problem
 
@@ -39,9 +39,9 @@ def standard_maturity(as_of: np.datetime64, pillar: str) -> np.datetime64:
         return np.datetime64(pillar, "D")
     roll = _last_twentieth(as_of)
     if roll.astype("datetime64[M]").astype(int) % 6 == 5:
-        roll = add_months(roll, -3)[()]
+        roll = as_date(add_months(roll, -3))
     months, days = parse_tenor(pillar)
-    return add_months(roll, months + 3)[()] + days
+    return as_date(add_months(roll, months + 3) + days)
 
 
 def bootstrap_cds(
@@ -77,13 +77,13 @@ def bootstrap_cds(
 
 def _last_twentieth(date: np.datetime64) -> np.datetime64:
     month = (date - 19).astype("datetime64[M]")
-    return as_dates(month - (month.astype(int) + 1) % 3)[()] + 19
+    return as_date(month - (month.astype(int) + 1) % 3) + 19
 
 
 def _contract(as_of: np.datetime64, pillar: str) -> _Contract:
     maturity, first = standard_maturity(as_of, pillar), _last_twentieth(as_of)
     if np.busday_offset(first, 0, roll="following") > as_of:
-        first = add_months(first, -3)[()]
+        first = as_date(add_months(first, -3))
     rolls = add_months(first, 3 * np.arange(max(int(days_after(first, maturity)), 0) // 89 + 1))
     starts = np.busday_offset(rolls, 0, roll="following")
     starts = starts[(starts < maturity) | (rolls == first)]
@@ -154,7 +154,7 @@ class _Legs:
         return self.settled[rows] + self._value(self.last_log[rows, None] - hazard[:, None] * years, self.split, rows)
 
     def solve(self) -> tuple[Floats, Ints]:
-        """The hazards that make the swap fair, and 0, or -1 where none is low enough, or 1 where none is high enough."""
+        """The hazards that make the swap fair, and flags: -1 where none is low enough, 1 where none is high enough."""
         everyone = np.arange(len(self.spread))
         low, high = np.zeros(len(everyone)), np.full(len(everyone), _HIGHEST_HAZARD)
         before = self.value(low, everyone)

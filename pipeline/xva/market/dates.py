@@ -1,11 +1,13 @@
 """Date arithmetic on whole arrays: tenors, business-day rules and day counts."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xva.arrays import Dates, Flags, Floats, Ints
+from xva.arrays import Dates, Floats, Ints
 
 DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
 
@@ -37,24 +39,35 @@ def as_dates(dates: ArrayLike) -> Dates:
     return np.asarray(dates).astype("datetime64[D]", copy=False)
 
 
+def as_date(date: ArrayLike) -> np.datetime64:
+    return np.datetime64(as_dates(date).item(), "D")
+
+
 def days_after(as_of: np.datetime64, dates: ArrayLike) -> Ints:
     return (as_dates(dates) - as_dates(as_of)).astype(np.int32)
 
 
+def tabulated(function: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """`function(values)` for whole numbers or dates, through a table of their range where that is the shorter."""
+    if values.size < 512:
+        return function(values)
+    numbers = values.view(np.int64) if values.dtype.kind == "M" else values
+    low, high = int(numbers.min()), int(numbers.max())
+    if high - low > values.size:
+        return function(values)
+    return function(np.arange(low, high + 1).astype(values.dtype)).take(numbers - low)
+
+
 def month_end(dates: ArrayLike) -> Dates:
-    return as_dates(as_dates(dates).astype("datetime64[M]") + 1) - 1
-
-
-def is_month_end(dates: ArrayLike) -> Flags:
-    return month_end(dates) == as_dates(dates)
+    return _first_day(_month(as_dates(dates)) + 1) - 1
 
 
 def add_months(dates: ArrayLike, months: ArrayLike) -> Dates:
     """The same day of a later or earlier month, or that month's last day if it is shorter."""
     dates = as_dates(dates)
-    month = dates.astype("datetime64[M]")
+    month = _month(dates)
     target = month + np.asarray(months, dtype=np.int64)
-    return np.minimum(as_dates(target) + (dates - as_dates(month)), as_dates(target + 1) - 1)
+    return np.minimum(_first_day(target) + (dates - _first_day(month)), _first_day(target + 1) - 1)
 
 
 def add_tenor(dates: ArrayLike, tenor: str, times: ArrayLike = 1) -> Dates:
@@ -73,14 +86,14 @@ def adjust(dates: ArrayLike, rule: str, calendar: np.busdaycalendar) -> Dates:
     """Move each date to a business day by one of `BUSINESS_DAYS`."""
     if rule == "unadjusted":
         return as_dates(dates)
-    return np.busday_offset(as_dates(dates), 0, roll=_ROLLS[rule], busdaycal=calendar)  # type: ignore[call-overload]
+    return _offset(dates, 0, _ROLLS[rule], calendar)
 
 
 def add_business_days(dates: ArrayLike, count: int, calendar: np.busdaycalendar) -> Dates:
     """The `count`-th business day after each date, or before it if negative. A count of 0 moves nothing."""
     if count == 0:
         return as_dates(dates)
-    return np.busday_offset(as_dates(dates), count, roll="preceding" if count > 0 else "following", busdaycal=calendar)
+    return _offset(dates, count, "preceding" if count > 0 else "following", calendar)
 
 
 def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str) -> Floats:
@@ -99,9 +112,22 @@ def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str) -> Floats:
     return (30 * (last - first) + end_day - start_day) / 360.0
 
 
+def _offset(dates: ArrayLike, count: int, roll: Any, calendar: np.busdaycalendar) -> Dates:
+    return tabulated(lambda days: np.busday_offset(days, count, roll=roll, busdaycal=calendar), as_dates(dates))
+
+
+def _month(dates: Dates) -> Ints:
+    """Months since January 1970."""
+    return tabulated(lambda days: days.astype("datetime64[M]").astype(np.int64), dates)
+
+
+def _first_day(months: Ints) -> Dates:
+    return tabulated(lambda counts: as_dates(counts.astype("datetime64[M]")), months)
+
+
 def _month_and_day(dates: Dates) -> tuple[Ints, Ints]:
-    month = dates.astype("datetime64[M]")
-    return month.astype(np.int64), (dates - as_dates(month)).astype(np.int64) + 1
+    month = _month(dates)
+    return month, (dates - _first_day(month)).astype(np.int64) + 1
 
 
 def _year_and_part(dates: Dates) -> tuple[Ints, Floats]:

@@ -108,7 +108,8 @@ def _legs(swap: StandardSwap, pillar: str, as_of: np.datetime64, conventions: Co
         if not len(first):
             first = last = spot
         pay = add_business_days(last, swap.payment_lag, calendar)
-        return _Leg(*(days_after(as_of, dates) for dates in (first, last, pay)), year_fraction(first, last, day_count))
+        accrual = year_fraction(first, last, day_count)
+        return _Leg(days_after(as_of, first), days_after(as_of, last), days_after(as_of, pay), accrual)
 
     floating = leg(swap.index.tenor or swap.fixed_frequency, swap.index.day_count)
     return leg(swap.fixed_frequency, swap.fixed_day_count), floating

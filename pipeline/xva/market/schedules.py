@@ -28,6 +28,7 @@ def roll_periods(
     an odd period to its neighbour. With `end_of_month`, a schedule in months that rolls from a month's last business
     day or later rolls on month ends. Every date is then adjusted, and a period left with no days is dropped.
     """
+    owner: Ints
     if frequency == "once":
         owner, dates = np.repeat(np.arange(len(start)), 2), np.column_stack([start, end]).ravel()
     else:

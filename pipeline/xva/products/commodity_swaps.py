@@ -1,0 +1,64 @@
+"""Commodity swaps. Each period pays, on its end, `quantity` times its average price less the strike."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from xva.arrays import Dates, Ints
+from xva.market.dates import days_after
+from xva.market.schedules import spread_out
+from xva.market.snapshot import Asset
+from xva.products.batch import Batch, Claims, known_amounts
+from xva.products.findings import fixings_on
+from xva.products.legs import ROLL_TERMS, dated_periods, first_rows, has_calendar
+from xva.products.risk import RiskTerms, notional_steps
+from xva.products.underlyings import by_underlying, directions, price_holdings, underlying_risk
+
+#: No business-day rule moves an end by more days than this, so a trade that ended earlier has paid.
+_LONGEST_ADJUSTMENT = 14
+
+
+def compile_commodity_swaps(batch: Batch) -> Iterator[Claims]:
+    market = batch.market
+    for asset, trades in by_underlying(batch.take(batch.days("end") > -_LONGEST_ADJUSTMENT)):
+        for (frequency, calendar, *roll), alike in trades.groups("frequency", "calendar", *ROLL_TERMS):
+            calendar = calendar or asset.currency
+            if has_calendar(alike, calendar):
+                owner, start, end = dated_periods(alike, frequency, market.conventions.calendar(calendar), roll)
+                if (unpaid := end > market.as_of).any():
+                    yield _claims(alike, asset, calendar, owner[unpaid], start[unpaid], end[unpaid])
+
+
+def _claims(batch: Batch, asset: Asset, calendar: str, owner: Ints, start: Dates, end: Dates) -> Claims:
+    """The average is over the business days after a period's start, up to and including its end."""
+    market, trade = batch.market, batch.trade[owner]
+    dates = np.arange(start.min(), end.max()) + 1
+    open_days = days_after(market.as_of, dates[np.is_busday(dates, busdaycal=market.conventions.calendar(calendar))])
+    begin, pay = days_after(market.as_of, start), days_after(market.as_of, end)
+    first = np.searchsorted(open_days, begin, side="right")
+    count = np.searchsorted(open_days, pay, side="right") - first
+    batch.findings.refuse(trade[count == 0], "frequency", "a period has no business day to average", "empty period")
+    batch.findings.need_fixings(asset.name, calendar, "underlying", trade, begin + 1, pay)
+
+    period, place = spread_out(count)
+    observed = first[period] + place
+    fixing = fixings_on(market, asset.name, open_days)
+    unfixed = ((open_days >= 0) & np.isnan(fixing))[observed]
+    units = (directions(batch) * batch.numbers("quantity"))[owner]
+    daily = units / np.maximum(count, 1)
+    accrued = daily * np.bincount(period, np.nan_to_num(fixing)[observed], len(owner))
+    known = known_amounts(market, asset.currency, trade, accrued - units * batch.numbers("strike")[owner], pay)
+    period, observed = period[unfixed], observed[unfixed]
+    prices = price_holdings(market, asset, trade[period], daily[period], open_days[observed], pay[period])
+    return Claims((prices, known), risk=(_risk(batch, asset, owner, begin, pay),))
+
+
+def _risk(batch: Batch, asset: Asset, owner: Ints, start: Ints, pay: Ints) -> RiskTerms:
+    """The notional is the quantity of all the periods not yet paid."""
+    first = first_rows(owner)
+    count = np.diff(first, append=len(owner))
+    remaining = batch.numbers("quantity")[owner] * (np.repeat(count, count) - spread_out(count)[1])
+    last = pay[first + count - 1]
+    terms = underlying_risk(batch.take(owner[first]), asset)
+    return replace(terms, notional=remaining[first], steps=notional_steps(owner, start, remaining), end=last, last=last)

@@ -1,0 +1,74 @@
+"""From the trades table to dated claims."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Ints
+from xva.market.snapshot import Market
+from xva.problems import Problem
+from xva.products.batch import Batch, Claims
+from xva.products.cash_flows import compile_cash_flows
+from xva.products.commodity_swaps import compile_commodity_swaps
+from xva.products.contracts import Holdings
+from xva.products.findings import Findings
+from xva.products.forwards import compile_forwards
+from xva.products.fx_forwards import compile_fx_forwards
+from xva.products.risk import RiskTerms
+from xva.products.swaps import compile_swaps
+
+PRODUCTS: dict[str, Callable[[Batch], Iterable[Claims]]] = {
+    "swap": compile_swaps,
+    "fx_forward": compile_fx_forwards,
+    "cash_flow": compile_cash_flows,
+    "equity_forward": compile_forwards,
+    "commodity_forward": compile_forwards,
+    "commodity_swap": compile_commodity_swaps,
+}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A table of trades as claims. If there are problems, the claims of the trades that they name are incomplete."""
+
+    #: Every payment after day 0, in no particular order.
+    holdings: Holdings
+    #: The sales margin within `holdings`, positive in the bank's favour.
+    margin: Holdings
+    #: [trades] The day of each trade's last payment, or 0 if it has matured.
+    last_payment: Ints
+    #: A row for every trade, in the table's order.
+    risk: RiskTerms
+    problems: tuple[Problem, ...]
+
+
+def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market) -> Compiled:
+    """Compile some or all of a book's trades. Rows of `schedules` for other trades are ignored."""
+    everyone = np.arange(len(trades), dtype=np.int32)
+    batch = Batch(everyone, trades, _steps(trades, schedules), market, Findings(trades, market))
+    claims: list[Claims] = []
+    for (product,), alike in batch.groups("product"):
+        if product in PRODUCTS:
+            claims += PRODUCTS[product](alike)
+        else:
+            alike.refuse("product", f"the product {product} is not supported", "unsupported product")
+
+    holdings = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.holdings)])
+    margin = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.margin)])
+    unvalued = holdings.trade[~np.isfinite(holdings.value)]
+    batch.findings.refuse(unvalued, "product", "its terms and the market give it no finite value", "no finite value")
+
+    terms = RiskTerms.join([RiskTerms.build(everyone), *(part for claim in claims for part in claim.risk)])
+    rows = np.arange(len(trades))
+    rows[terms.trade[len(trades) :]] = np.arange(len(trades), len(terms))
+    risk = terms.take(rows)
+    return Compiled(holdings, margin, risk.last, risk, batch.findings.problems())
+
+
+def _steps(trades: pd.DataFrame, schedules: pd.DataFrame) -> pd.DataFrame:
+    if schedules.empty:
+        return schedules
+    steps = schedules.assign(trade=pd.Index(trades["trade_id"]).get_indexer(schedules["trade_id"]))
+    return steps[steps["trade"] >= 0].sort_values(["trade", "from"])

@@ -1,0 +1,104 @@
+"""Trades' sizes on future days, at today's forward prices."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.arrays import Floats, Ints
+from xva.market.snapshot import Market
+from xva.products.risk import RiskClass, RiskTerms
+
+
+class _Notionals:
+    """One side's notionals, for terms in order of descending last day."""
+
+    def __init__(self, notional: Floats, steps: np.ndarray, risk: RiskTerms, *, averaged: bool) -> None:
+        self.constant = notional
+        self.rows = np.flatnonzero([entry is not None for entry in steps.tolist()])
+        if not len(self.rows):
+            return
+        tables = steps[self.rows].tolist()
+        counts = np.fromiter(map(len, tables), int, len(tables))
+        self.day, self.level = np.concatenate(tables).T
+        owner, final = np.repeat(np.arange(len(tables)), counts), np.cumsum(counts) - 1
+        self.begin, self.end = self.day[final - counts + 1], risk.end[self.rows]
+        self.keys = (owner << 32) + self.day.astype(int)
+        self.until = np.roll(self.day, -1)
+        self.until[final] = self.end
+        # Notional-days after each step, summed within each trade, so that no trade's rounding reaches another.
+        area, self.later = self.level * (self.until - self.day), np.zeros(len(owner))
+        for back in range(1, counts.max()):
+            at = final[counts > back] - back
+            self.later[at] = self.later[at + 1] + area[at + 1]
+        self.averaged = averaged & (risk.risk_class[self.rows] != RiskClass.COMMODITY)
+
+    def on(self, day: int, live: int) -> Floats:
+        count = int(np.searchsorted(self.rows, live))
+        if not count:
+            return self.constant[:live]
+        since = np.maximum(self.begin[:count], day)
+        step = np.searchsorted(self.keys, (np.arange(count) << 32) + since.astype(int), side="right") - 1
+        level, left = self.level[step], self.end[:count] - since
+        area = level * (self.until[step] - since) + self.later[step]
+        notionals = self.constant[:live].copy()
+        notionals[self.rows[:count]] = np.divide(area, left, out=level, where=self.averaged[:count] & (left > 0))
+        return notionals
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Terms sorted so that the trades live on any day come first. `order` gives each one's row before sorting."""
+
+    risk: RiskTerms
+    owner: Ints
+    order: Ints
+
+    @classmethod
+    def of(cls, risk: RiskTerms, owner: Ints) -> "Projection":
+        order = np.argsort(-risk.last, kind="stable")
+        return cls(risk.take(order), np.asarray(owner, dtype=np.intp)[order], order)
+
+    def sizes(self, days: Ints, market: Market, *, averaged: bool = False) -> Iterator[tuple[int, int, Floats]]:
+        """For each day with a live trade: its position, the day, and the live trades' notionals in base currency.
+
+        An FX trade's notional is its foreign leg, or the larger if both are foreign. With `averaged`, a swap's varying
+        notional is its average over the remaining life, and otherwise it is what is outstanding.
+        """
+        risk = self.risk
+        prices = np.zeros((len(days), len(market.assets)))
+        discount = market.present_value(market.base_currency, days)
+        for asset in np.union1d(risk.asset, risk.other):
+            prices[:, asset] = market.present_value(market.assets[asset].name, days) / discount
+        fx = np.flatnonzero(risk.risk_class == RiskClass.FX)
+        asset, other = risk.asset.astype(np.intp), risk.other[fx].astype(np.intp)
+        is_foreign, other_is_foreign = asset[fx] != 0, other != 0
+        first = _Notionals(risk.notional, risk.steps, risk, averaged=averaged)
+        second = _Notionals(risk.other_notional[fx], risk.other_steps[fx], risk.take(fx), averaged=averaged)
+        counts = np.searchsorted(-risk.last, -np.asarray(days))
+        for position, (day, live) in enumerate(zip(np.asarray(days).tolist(), counts.tolist(), strict=True)):
+            if not live:
+                continue
+            size = first.on(day, live) * prices[position].take(asset[:live])
+            if pairs := int(np.searchsorted(fx, live)):
+                paid = second.on(day, pairs) * prices[position].take(other[:pairs]) * other_is_foreign[:pairs]
+                size[fx[:pairs]] = np.maximum(size[fx[:pairs]] * is_foreign[:pairs], paid)
+            yield position, day, size
+
+    def totals(self, amounts: Iterator[tuple[int, Floats]], owners: int, dates: int) -> Floats:
+        """[owners, dates] Sums of the live trades' amounts on each date."""
+        sums = np.zeros((owners, dates))
+        for position, amount in amounts:
+            sums[:, position] = np.bincount(self.owner[: len(amount)], amount, owners)
+        return sums
+
+    def shares(self, amounts: Iterator[tuple[int, Floats]], weights: Floats) -> Floats:
+        """[trades, k] Sums over dates of each trade's amount times its owner's `weights` [owners, dates, k]."""
+        sums = np.zeros((weights.shape[2], len(self.order)))
+        for position, amount in amounts:
+            owner = self.owner[: len(amount)]
+            for total, weight in zip(sums, weights[:, position].T, strict=True):
+                total[: len(amount)] += amount * weight.take(owner)
+        shares = np.empty_like(sums.T)
+        shares[self.order] = sums.T
+        return shares

@@ -1,0 +1,142 @@
+"""The SA-CCR aggregate add-on (Basel CRE52), today and as projected on today's forward prices.
+
+`owner` [trades] gives each row of `risk` one of `owners`, within which trades offset. `mpor` [owners] is the margin
+period of risk in business days, or None for the unmargined maturity factors.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.arrays import Floats, Ints
+from xva.market.curves import YEAR
+from xva.market.snapshot import Market
+from xva.products.projection import Projection
+from xva.products.risk import RiskClass, RiskTerms
+
+#: Supervisory factor, correlation, option volatility, and hedging set within the asset class.
+_RATES, _FX = (0.005, 0.0, 0.5, 0), (0.04, 0.0, 0.15, 0)
+_UNDERLYINGS = {
+    "single_name": (0.32, 0.5, 1.2, 0),
+    "index": (0.20, 0.8, 0.75, 0),
+    "electricity": (0.40, 0.4, 1.5, 0),
+    "energy": (0.18, 0.4, 0.7, 0),
+    "metals": (0.18, 0.4, 0.7, 1),
+    "agriculture": (0.18, 0.4, 0.7, 2),
+    "other": (0.18, 0.4, 0.7, 3),
+}
+_BUCKET_CORRELATIONS = np.array([[1.0, 0.7, 0.3], [0.7, 1.0, 0.7], [0.3, 0.7, 1.0]])
+_TEN_DAYS = 10 / 250
+#: A rate option's forward and strike are shifted until the lower is at least this.
+_LOWEST_RATE = 0.001
+
+
+def add_on(risk: RiskTerms, owner: Ints, owners: int, days: Ints, mpor: Floats | None, market: Market) -> Floats:
+    """[owners, dates] The add-on in base currency."""
+    projection = Projection.of(risk, owner)
+    sets = _HedgingSets.of(projection, market)
+    total = np.zeros((owners, len(days)))
+    for position, amount, slot in _trade_add_ons(projection, sets, days, market, margined=mpor is not None):
+        total[:, position] = np.bincount(sets.owner, sets.aggregate(amount, slot)[0], owners)
+    return total if mpor is None else total * _margined_factor(mpor)[:, None]
+
+
+def add_on_shares(
+    risk: RiskTerms, owner: Ints, owners: int, days: Ints, mpor: Floats | None, market: Market, weights: Floats
+) -> Floats:
+    """[trades, k] The sum over dates of `weights` [owners, dates, k] times each trade's Euler share of `add_on`."""
+    projection = Projection.of(risk, owner)
+    sets = _HedgingSets.of(projection, market)
+    contributions = (
+        (position, amount * sets.gradient(amount, slot).take(slot))
+        for position, amount, slot in _trade_add_ons(projection, sets, days, market, margined=mpor is not None)
+    )
+    scale = np.ones(owners) if mpor is None else _margined_factor(mpor)
+    return projection.shares(contributions, weights * scale[:, None, None])
+
+
+def _margined_factor(mpor: Floats) -> Floats:
+    return 1.5 * np.sqrt(np.asarray(mpor) / 250)
+
+
+@dataclass(frozen=True)
+class _HedgingSets:
+    """Where each trade belongs. Trades in one cell offset fully; a cell is an equity, a commodity, or the whole of an
+    FX or rates hedging set. Each cell has three maturity buckets, of which only rates use more than the first."""
+
+    #: [trades] The signed supervisory factor, the option volatility and the cell.
+    factor: Floats
+    volatility: Floats
+    cell: Ints
+    #: [cells] The correlation with the hedging set's common factor, and that set.
+    correlation: Floats
+    member_of: Ints
+    #: [hedging sets]
+    owner: Ints
+
+    @classmethod
+    def of(cls, projection: Projection, market: Market) -> "_HedgingSets":
+        risk, assets = projection.risk, len(market.assets)
+        asset, other = risk.asset.astype(np.int64), risk.other.astype(np.int64)
+        is_rates, is_fx = risk.risk_class == RiskClass.RATES, risk.risk_class == RiskClass.FX
+        table = np.array([*(_UNDERLYINGS.get(each.asset_class, (0, 0, 1, 0)) for each in market.assets), _RATES, _FX])
+        factor, correlation, volatility, group = table[np.select([is_rates, is_fx], [assets, assets + 1], asset)].T
+        factor = factor * risk.sign * np.where(risk.basis > 0, 0.5, 1) * np.where(is_fx & (asset < other), -1, 1)
+
+        pair = np.minimum(asset, other) * assets + np.maximum(asset, other)
+        within = np.select([is_rates, is_fx], [risk.basis.astype(np.int64) * assets + asset, pair], group.astype(int))
+        key = (within * len(RiskClass) + risk.risk_class) * (projection.owner.max(initial=0) + 1) + projection.owner
+        _, first_of_set, hedging_set = np.unique(key, return_index=True, return_inverse=True)
+        _, first, cell = np.unique(hedging_set * assets + asset * ~is_fx, return_index=True, return_inverse=True)
+        return cls(factor, volatility, cell, correlation[first], hedging_set[first], projection.owner[first_of_set])
+
+    def aggregate(self, amount: Floats, slot: Ints) -> tuple[Floats, Floats, Floats]:
+        """Each hedging set's add-on, sqrt((sum rho A)² + sum (1 - rho²) A' R A), with its sum rho A, and R A."""
+        cells, sets = len(self.member_of), len(self.owner)
+        sums = np.bincount(slot, amount, 3 * cells).reshape(3, cells)
+        correlated = _BUCKET_CORRELATIONS @ sums
+        common = np.bincount(self.member_of, self.correlation * sums[0], sets)
+        own = np.bincount(self.member_of, (1 - self.correlation**2) * np.einsum("bc,bc->c", sums, correlated), sets)
+        return np.sqrt(common**2 + own), common, correlated
+
+    def gradient(self, amount: Floats, slot: Ints) -> Floats:
+        """[buckets, cells] The add-on's derivative by each sum; zero in a hedging set that offsets exactly."""
+        total, common, correlated = self.aggregate(amount, slot)
+        inverse = np.divide(1, total, out=np.zeros_like(total), where=total > 0)[self.member_of]
+        return (self.correlation * common[self.member_of] + (1 - self.correlation**2) * correlated) * inverse
+
+
+def _trade_add_ons(
+    projection: Projection, sets: _HedgingSets, days: Ints, market: Market, *, margined: bool
+) -> Iterator[tuple[int, Floats, Ints]]:
+    """For each day: its position, and the live trades' factor x delta x d x MF (MF = 1 if margined) and slots."""
+    risk = projection.risk
+    is_rates, options = risk.risk_class == RiskClass.RATES, np.flatnonzero(risk.call)
+    at_start, at_end = np.exp(-0.05 * risk.start / YEAR), np.exp(-0.05 * risk.end / YEAR)
+    bucketed_end, descending = np.where(is_rates, risk.end, -YEAR), -risk.last.astype(float)
+    terms = risk.take(options)
+    moneyness = _log_moneyness(terms)
+    for position, day, size in projection.sizes(days, market, averaged=True):
+        live, elapsed = len(size), np.exp(0.05 * day / YEAR)
+        duration = np.maximum((np.minimum(at_start[:live] * elapsed, 1) - at_end[:live] * elapsed) / 0.05, _TEN_DAYS)
+        amount = sets.factor[:live] * size * np.where(is_rates[:live], duration, 1)
+        if not margined:
+            short = slice(int(np.searchsorted(descending, -(day + YEAR))), live)
+            amount[short] *= np.sqrt(np.maximum((risk.last[short] - day) / YEAR, _TEN_DAYS))
+        if count := int(np.searchsorted(options, live)):
+            from scipy.special import ndtr
+
+            rows, call = options[:count], terms.call[:count]
+            deviation = sets.volatility[rows] * np.sqrt(np.maximum(terms.expiry[:count] - day, 1) / YEAR)
+            amount[rows] *= call * ndtr(call * (moneyness[:count] / deviation + deviation / 2))
+        end = bucketed_end[:live]
+        bucket = (end >= day + YEAR).astype(np.intp) + (end > day + 5 * YEAR)
+        yield position, amount, sets.cell[:live] + bucket * len(sets.member_of)
+
+
+def _log_moneyness(options: RiskTerms) -> Floats:
+    is_rates = options.risk_class == RiskClass.RATES
+    shift = np.maximum(_LOWEST_RATE - np.minimum(options.forward, options.strike), 0) * is_rates
+    forward, strike = (np.maximum(price + shift, np.finfo(float).tiny) for price in (options.forward, options.strike))
+    return np.log(forward) - np.log(strike)

@@ -1,0 +1,59 @@
+"""What the products on an equity or a commodity have in common."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from xva.arrays import Floats, Ints
+from xva.market.snapshot import Asset, Market
+from xva.products.batch import Batch, asset_column, present_values
+from xva.products.contracts import Holdings
+from xva.products.risk import RiskClass, RiskTerms
+
+_CURVES = {"equity": "a zero curve of its dividend yield", "commodity": "a price curve"}
+
+
+def by_underlying(batch: Batch) -> Iterator[tuple[Asset, Batch]]:
+    """Each underlying and its trades. Those whose underlying the market lacks, or has as another kind, are refused."""
+    market = batch.market
+    for (product, name), alike in batch.groups("product", "underlying"):
+        kind = product.partition("_")[0]
+        asset = market.assets[market.asset_ids[name]] if name in market.asset_ids else None
+        if asset is not None and asset.kind == kind:
+            yield asset, alike
+        else:
+            cause = f"the market has no {kind} {name}: it needs a spot in a currency of the market, and {_CURVES[kind]}"
+            alike.refuse("underlying", cause, "underlying not in the market")
+
+
+def directions(batch: Batch) -> Floats:
+    """+1 where the bank is long, and -1 where it is short."""
+    return np.where(batch.equals("position", "short"), -1.0, 1.0)
+
+
+def price_holdings(market: Market, asset: Asset, trade: Ints, units: Floats, observed: Ints, pay: Ints) -> Holdings:
+    """Payments of `units` times the price on the day observed."""
+    forward = present_values(market, asset.name, observed) / present_values(market, asset.currency, observed)
+    return Holdings(
+        trade=trade,
+        value=units * forward * present_values(market, asset.currency, pay),
+        asset=asset_column(market, asset.name, len(trade)),
+        maturity=observed,
+        switch=observed,
+        currency=asset_column(market, asset.currency, len(trade)),
+        deposit=np.ones(len(trade), bool),
+        pay=pay,
+    )
+
+
+def underlying_risk(batch: Batch, asset: Asset) -> RiskTerms:
+    """The terms of a position in `quantity` units until `end`."""
+    return RiskTerms.build(
+        batch.trade,
+        risk_class=RiskClass[asset.kind.upper()],
+        sign=directions(batch),
+        asset=batch.market.asset_ids[asset.name],
+        notional=batch.numbers("quantity"),
+        end=batch.days("end"),
+        last=batch.days("end"),
+    )
