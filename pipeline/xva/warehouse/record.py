@@ -1,13 +1,16 @@
-"""Everything that one run hands to the warehouse."""
+"""Everything that one run hands to the warehouse, and what the warehouse says of a stored run."""
+
+from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
-from xva.arrays import Dates, Floats
+    from xva.arrays import Dates, Floats
 
 
 @dataclass(frozen=True)
@@ -79,3 +82,41 @@ class RunRecord:
     diagnostics: Sequence[Diagnostic] = ()
     #: Seconds by stage, in order. The warehouse adds `publish`.
     timings: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """A row of the `runs` view. Times are in UTC."""
+
+    run_id: str
+    book: str
+    as_of: dt.date
+    base_currency: str
+    code_version: str
+    settings: Mapping[str, Any]
+    cubes: str
+    store: str
+    trades: int
+    netting_sets: int
+    excluded_netting_sets: int
+    #: `complete`, or `incomplete` if any netting set was excluded.
+    completeness: str
+    is_current: bool
+    superseded_by: str | None
+    #: The current run of the book's previous as-of date.
+    previous_run_id: str | None
+    published_at: dt.datetime
+    signed_by: str | None
+    signed_at: dt.datetime | None
+    pruned_at: dt.datetime | None
+
+    @property
+    def incomplete(self) -> bool:
+        return self.excluded_netting_sets > 0
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: str
+    sha256: str
+    size: int

@@ -1,0 +1,165 @@
+"""Connections, transactions and migrations, alike on SQLite and PostgreSQL."""
+
+import re
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from xva.problems import UsageError, XvaError
+from xva.secrets import redact, redact_url
+from xva.warehouse.tables import REVISIONS, VERSION_TABLE
+
+#: How long a writer waits for another to finish.
+LOCK_SECONDS = 1800
+
+#: libpq's options, unless the URL sets them. The keep-alives notice a vanished server within a minute.
+_POSTGRESQL_OPTIONS = {
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "3",
+    "application_name": "xva",
+    "client_encoding": "utf8",
+}
+_ADVISORY_LOCK = int.from_bytes(b"xva-lock", "big")
+_URL_FORMS = "Give a file's path, sqlite:///PATH or postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
+
+# Alembic keeps the running migration in module globals.
+_ALEMBIC = threading.Lock()
+
+
+class Database:
+    """Each transaction has a connection of its own: any thread may start one, and there is nothing to close."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.name = str(location) if isinstance(location, Path) else redact_url(location)
+        url = _parse(location, self.name)
+        self._file = Path(url.database or "") if url.drivername == "sqlite" else None
+        options = {"timeout": LOCK_SECONDS, "isolation_level": None} if self._file else {}
+        self._engine = sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True, connect_args=options)
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self._connection() as connection:
+            if not self._file:
+                # Compiling the views' long expressions costs far more than it saves.
+                connection.exec_driver_sql("SET LOCAL jit = off; SET LOCAL extra_float_digits = 3")
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """A transaction that holds the warehouse's one write lock. Readers are never blocked."""
+        with self._locked() as connection:
+            self._revision(connection)
+            yield connection
+
+    def prepare(self, *, create: bool) -> None:
+        """Check that the schema is this code's; with `create`, make or migrate it."""
+        if self._file and not self._file.exists():
+            if not create:
+                raise UsageError(f"There is no warehouse at {self.name}. `xva run` makes one.")
+            try:
+                self._file.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise XvaError(f"Cannot make the warehouse {self.name}: {error}") from None
+        with self.reading() as connection:
+            revision = self._revision(connection)
+        if revision == REVISIONS[-1]:
+            return
+        if not create:
+            state = "holds no warehouse" if revision is None else f"is at the older revision {revision}"
+            raise UsageError(f"{self.name} {state}. `xva run` brings it up to date.")
+        if self._file:
+            self._use_write_ahead_log()
+        with _ALEMBIC, self._locked() as connection:
+            if self._revision(connection) != REVISIONS[-1]:
+                _migrate(connection)
+
+    def _revision(self, connection: sa.Connection) -> str | None:
+        if not sa.inspect(connection).has_table(VERSION_TABLE):
+            return None
+        revision = connection.scalar(sa.select(sa.column("version_num")).select_from(sa.table(VERSION_TABLE)))
+        if revision is not None and revision not in REVISIONS:
+            raise XvaError(
+                f"The warehouse {self.name} is at revision {revision}, newer than this code's {REVISIONS[-1]}. "
+                "Upgrade xva-pipeline."
+            )
+        return revision
+
+    def _use_write_ahead_log(self) -> None:
+        """SQLite does not wait for a rival when it changes the journal mode, so we do."""
+        deadline = time.monotonic() + LOCK_SECONDS
+        with self._connection() as connection:
+            connection.exec_driver_sql("PRAGMA page_size = 16384")
+            while True:
+                try:
+                    connection.exec_driver_sql("PRAGMA journal_mode = WAL").all()
+                    return
+                except sa.exc.OperationalError as error:
+                    busy = getattr(error.orig, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+                    if not busy or time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.01)
+
+    @contextmanager
+    def _locked(self) -> Iterator[sa.Connection]:
+        with self._connection() as connection:
+            if self._file:
+                connection.exec_driver_sql("PRAGMA cache_size = -131072")
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                # Whatever the server's default, we must see what was committed while we waited for the lock.
+                connection.exec_driver_sql(
+                    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
+                    f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'; SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})"
+                )
+            yield connection
+            connection.commit()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        driver_error = self._engine.dialect.loaded_dbapi.Error
+        failure = f"Cannot reach the warehouse {self.name}"
+        try:
+            with self._engine.connect() as connection:
+                failure = f"The warehouse {self.name} failed"
+                try:
+                    yield connection
+                except BaseException:
+                    # Closing the connection undoes the transaction. A rollback on a dead one would hide the cause.
+                    connection.invalidate()
+                    raise
+        except (sa.exc.DBAPIError, driver_error) as error:
+            cause = " ".join(str(getattr(error, "orig", error)).split())
+            raise XvaError(f"{failure}: {redact(cause)}") from None
+
+
+def _parse(location: str | Path, name: str) -> sa.URL:
+    if isinstance(location, Path) or not re.search(r"^[\w+]{2,}:|^\w+\s*=|:.*@", location):
+        url = sa.URL.create("sqlite", database=str(location))
+    elif not location.startswith("sqlite") and location.count("@") > 1:
+        raise UsageError(f"The warehouse URL {name} has more than one @. Write %40 for one in a name or password.")
+    else:
+        try:
+            url = sa.make_url(location)
+        except (sa.exc.ArgumentError, ValueError):
+            raise UsageError(f"The warehouse URL cannot be read. {_URL_FORMS}") from None
+    if url.drivername in ("postgresql", "postgres", "postgresql+psycopg2"):
+        return url.set(drivername="postgresql+psycopg2", query=_POSTGRESQL_OPTIONS | dict(url.query))
+    if url.get_backend_name() == "sqlite" and url.database and url.database != ":memory:" and not url.host:
+        return sa.URL.create("sqlite", database=str(Path(url.database).expanduser().absolute()))
+    raise UsageError(f"{name} is not a warehouse that xva can use. {_URL_FORMS}")
+
+
+def _migrate(connection: sa.Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection, "version_table": VERSION_TABLE})
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    command.upgrade(config, REVISIONS[-1])

@@ -1,0 +1,159 @@
+"""Write a checked record, or a study, inside the caller's transaction."""
+
+import datetime as dt
+import json
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import sqlalchemy as sa
+
+from xva.arrays import Floats
+from xva.secrets import redact, redact_url
+from xva.warehouse import bulk, inputs, tables
+from xva.warehouse.record import Figures, RunRecord
+
+DEFAULT_LEVEL_3_SHARE = 0.10
+
+_ANALYZE = (
+    "ANALYZE stored_run, stored_level (run_key, level), stored_trade (run_key, trade_id, netting_set), "
+    "stored_total (run_key, level, id), stored_netting_set (run_key, netting_set), "
+    "stored_series (run_key, level, id, series), stored_point (run_key, series)"
+)
+
+
+def load_run(connection: sa.Connection, record: RunRecord, *, started: float) -> None:
+    """`started` is the `time.perf_counter` at which publication began."""
+    run_key = _load_header(connection, record)
+    _load_levels(connection, run_key, record)
+    _load_netting_sets(connection, run_key, record.netting_sets)
+    _load_trades(connection, run_key, record)
+    for level, figures in record.results.items():
+        if level != "trade":
+            names = {"level": pa.repeat(level, len(figures.ids)), "id": _text(figures.ids)}
+            bulk.insert(connection, tables.total, run_key, names | _worth_storing(_columns(figures)))
+    _load_profiles(connection, run_key, record)
+    inputs.store(connection, run_key, record.inputs)
+    if connection.dialect.name == "postgresql":
+        # Without statistics, an extract taken straight after the first large run is planned as if for a few rows.
+        connection.exec_driver_sql(_ANALYZE)
+    timings = {**record.timings, "publish": time.perf_counter() - started}
+    notes: dict[sa.Table, list[dict[str, Any]]] = {
+        tables.warning: [{"message": redact(message)} for message in record.warnings],
+        tables.exclusion: [{"netting_set": name, "reason": redact(reason)} for name, reason in record.exclusions],
+        tables.diagnostic: [asdict(item) for item in record.diagnostics],
+        tables.timing: [{"stage": stage, "seconds": seconds} for stage, seconds in timings.items()],
+    }
+    for table, rows in notes.items():
+        if rows:
+            columns = {name: [row[name] for row in rows] for name in rows[0]}
+            bulk.insert(connection, table, run_key, {"position": np.arange(len(rows)), **columns})
+
+
+def load_study(connection: sa.Connection, run_key: int, kind: str, rows: pd.DataFrame, other: str | None) -> None:
+    for table in (tables.study, tables.study_row):
+        connection.execute(table.delete().where(table.c.run_key == run_key, table.c.kind == kind))
+    connection.execute(
+        tables.study.insert(),
+        {"run_key": run_key, "kind": kind, "other_run_id": other, "published_at": dt.datetime.now(dt.UTC)},
+    )
+    columns = {name: _text(rows[name]) for name in ("scenario", "level", "id", "metric")}
+    columns |= {"kind": pa.repeat(kind, len(rows)), "position": np.arange(len(rows))}
+    bulk.insert(connection, tables.study_row, run_key, columns | {"value": rows["value"].to_numpy(float)})
+
+
+def _load_header(connection: sa.Connection, record: RunRecord) -> int:
+    run_key = (connection.scalar(sa.select(sa.func.max(tables.run.c.run_key))) or 0) + 1
+    connection.execute(
+        tables.run.insert(),
+        {
+            "run_key": run_key,
+            "run_id": record.run_id,
+            "book": record.book,
+            "as_of": record.as_of,
+            "base_currency": record.base_currency,
+            "code_version": record.code_version,
+            "settings": json.loads(json.dumps(_redacted(record.settings), default=str)),
+            "level_3_share": record.settings.get("accounting", {}).get("level_3_share", DEFAULT_LEVEL_3_SHARE),
+            "cubes": record.cubes,
+            "store": redact_url(record.store),
+            "trades": len(record.trades),
+            "netting_sets": len(record.netting_sets),
+            "excluded_netting_sets": len({name for name, _ in record.exclusions}),
+            "published_at": dt.datetime.now(dt.UTC),
+            "publication": 0,
+        },
+    )
+    return run_key
+
+
+def _redacted(setting: Any) -> Any:
+    if isinstance(setting, Mapping):
+        return {name: _redacted(value) for name, value in setting.items()}
+    if isinstance(setting, list | tuple):
+        return [_redacted(value) for value in setting]
+    return redact(setting) if isinstance(setting, str) else setting
+
+
+def _load_levels(connection: sa.Connection, run_key: int, record: RunRecord) -> None:
+    for level in record.results.keys() | record.profiles.keys():
+        present = [
+            *(_columns(record.results[level]) if level in record.results else ()),
+            *(record.profiles[level].values if level in record.profiles else ()),
+        ]
+        bulk.insert(connection, tables.level, run_key, {"level": [level]} | {name: [0.0] for name in present})
+
+
+def _load_netting_sets(connection: sa.Connection, run_key: int, sets: pd.DataFrame) -> None:
+    columns = {name: _text(sets[name]) for name in ("netting_set", "counterparty", "funding_set", "csa")}
+    columns |= {name: sets[name].to_numpy(bool) for name in ("netting", "rehypothecation", "proxied", "own_proxied")}
+    bulk.insert(connection, tables.netting_set, run_key, columns)
+
+
+def _load_trades(connection: sa.Connection, run_key: int, record: RunRecord) -> None:
+    columns = {
+        name: _text(record.trades[name]) for name in ("trade_id", "netting_set", "desk", "product", "allocation")
+    }
+    if "trade" in record.results:
+        columns |= _worth_storing(_columns(record.results["trade"]))
+    bulk.insert(connection, tables.trade, run_key, columns)
+
+
+def _load_profiles(connection: sa.Connection, run_key: int, record: RunRecord) -> None:
+    first = 0
+    for level, profiles in record.profiles.items():
+        count = len(profiles.ids)
+        series = np.arange(first, first + count, dtype=np.int32)
+        first += count
+        names = {"level": pa.repeat(level, count), "id": _text(profiles.ids), "series": series}
+        bulk.insert(connection, tables.series, run_key, names)
+        dates = np.asarray(profiles.dates, "datetime64[D]")
+        places = {"series": np.repeat(series, len(dates)), "date": np.tile(dates, count)}
+        values = {metric: np.asarray(array, np.float64).ravel() for metric, array in profiles.values.items()}
+        bulk.insert(connection, tables.point, run_key, places | _worth_storing(values))
+
+
+def _text(values: Sequence[str] | pd.Series) -> pa.Array:
+    return pa.array(pd.Series(values, dtype="str").fillna(""), pa.large_string())
+
+
+def _columns(figures: Figures) -> dict[str, Floats]:
+    named = {**figures.values, **{tables.error_of(metric): error for metric, error in figures.errors.items()}}
+    return {name: np.asarray(array, np.float64) for name, array in named.items()}
+
+
+def _worth_storing(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The columns that the views could not rebuild exactly."""
+
+    def default(name: str) -> Floats | float:
+        terms = [columns[term] if term in columns else default(term) for term in tables.TERMS.get(name, ())]
+        return reduce(np.add, terms) if terms else 0.0
+
+    return {
+        name: array for name, array in columns.items() if name == tables.ALWAYS_STORED or (array != default(name)).any()
+    }

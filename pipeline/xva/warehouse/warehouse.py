@@ -1,0 +1,233 @@
+"""The warehouse as the rest of the package sees it.
+
+Opening one and listing its runs must be quick, so whatever needs numpy, pandas or pyarrow is imported where it is used.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sqlalchemy as sa
+
+from xva.problems import UsageError
+from xva.secrets import redact_url
+from xva.warehouse import history, tables, views
+from xva.warehouse.database import Database
+from xva.warehouse.record import Diagnostic, InputFile, RunInfo, RunRecord
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+
+Names = Sequence[str] | None
+
+
+class Warehouse:
+    """Published runs. Wherever a method takes `run_id`, a unique prefix will do, and None is the latest run.
+
+    It holds no connection between calls, so it needs no closing and any thread may use it.
+    """
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        #: The URL or path, without secrets.
+        self.name = database.name
+
+    @classmethod
+    def open(cls, url: str | Path, *, create: bool = True) -> Warehouse:
+        """Connect to `postgresql://...`, `sqlite:///...` or an SQLite file. With `create`, make or migrate it."""
+        database = Database(url)
+        database.prepare(create=create)
+        return cls(database)
+
+    def check_publishable(self, book: str, as_of: dt.date, run_id: str, supersede_signed: bool = False) -> None:
+        """Raise the `UsageError` with which `publish` would refuse this run."""
+        with self._database.reading() as connection:
+            history.check_publishable(connection, book, as_of, run_id, supersede_signed)
+
+    def publish(self, record: RunRecord, *, supersede_signed: bool = False) -> bool:
+        """Store a run, whole or not at all, as the current one of its book and date.
+
+        Returns False if it was stored already. It then becomes current again, with the record's cubes.
+        """
+        from xva.warehouse import checks, loading
+
+        started = time.perf_counter()
+        checks.check_record(record)
+        with self._database.writing() as connection:
+            history.check_publishable(connection, record.book, record.as_of, record.run_id, supersede_signed)
+            new = history.key_of(connection, record.run_id) is None
+            if new:
+                loading.load_run(connection, record, started=started)
+            else:
+                store = redact_url(record.store)
+                history.update(connection, record.run_id, cubes=record.cubes, store=store, pruned_at=None)
+            history.make_current(connection, record.book, record.as_of, record.run_id)
+        return new
+
+    def make_current(self, run_id: str, *, supersede_signed: bool = False) -> None:
+        """Make a stored run the latest, and the current one of its book and date, without its record."""
+        with self._database.writing() as connection:
+            run = history.find(connection, run_id)
+            history.check_publishable(connection, run.book, run.as_of, run.run_id, supersede_signed)
+            history.make_current(connection, run.book, run.as_of, run.run_id)
+
+    def sign_off(self, run_id: str | None, by: str) -> RunInfo:
+        """Protect a current run from being pruned, or superseded by accident."""
+        if not by.strip():
+            raise UsageError("A sign-off needs a name.")
+        with self._database.writing() as connection:
+            run = history.find(connection, run_id)
+            if run.signed_by not in (None, by):
+                raise UsageError(f"Run {run.run_id} was already signed off by {run.signed_by}.")
+            if not run.is_current:
+                raise UsageError(f"Run {run.run_id} cannot be signed off: {run.superseded_by} superseded it.")
+            history.update(connection, run.run_id, signed_by=by, signed_at=run.signed_at or dt.datetime.now(dt.UTC))
+            return history.find(connection, run.run_id)
+
+    def mark_pruned(self, run_id: str) -> None:
+        """Record that a run's cubes are gone. Call it before deleting them: it refuses a signed-off run."""
+        with self._database.writing() as connection:
+            run = history.find(connection, run_id)
+            if run.signed_by is not None:
+                raise UsageError(f"Run {run.run_id} cannot be pruned: it was signed off by {run.signed_by}.")
+            history.update(connection, run.run_id, pruned_at=run.pruned_at or dt.datetime.now(dt.UTC))
+
+    def has_run(self, run_id: str) -> bool:
+        """Whether a run has exactly this id."""
+        with self._database.reading() as connection:
+            return history.key_of(connection, run_id) is not None
+
+    def runs(self) -> list[RunInfo]:
+        """Every run, the last published first."""
+        with self._database.reading() as connection:
+            return history.list_runs(connection)
+
+    def run(self, run_id: str | None = None) -> RunInfo:
+        with self._database.reading() as connection:
+            return history.find(connection, run_id)
+
+    def results(
+        self, run_id: str | None, level: str | None = None, *, ids: Names = None, metrics: Names = None
+    ) -> pd.DataFrame:
+        """level, id, metric, value, std_error (NaN where nothing is sampled)."""
+        return to_frame(self.stream_results(run_id, level, ids=ids, metrics=metrics))
+
+    def profiles(
+        self, run_id: str | None, level: str | None = None, *, ids: Names = None, metrics: Names = None
+    ) -> pd.DataFrame:
+        """level, id, metric, date, value."""
+        return to_frame(self.stream_profiles(run_id, level, ids=ids, metrics=metrics))
+
+    def stream_results(
+        self, run_id: str | None, level: str | None = None, *, ids: Names = None, metrics: Names = None
+    ) -> Iterator[pa.Table]:
+        """`results` in chunks, of which there is at least one."""
+        from xva.warehouse import figures
+
+        with self._database.reading() as connection:
+            yield from figures.results(connection, figures.Selection(_key(connection, run_id), level, ids, metrics))
+
+    def stream_profiles(
+        self, run_id: str | None, level: str | None = None, *, ids: Names = None, metrics: Names = None
+    ) -> Iterator[pa.Table]:
+        """`profiles` in chunks, of which there is at least one."""
+        from xva.warehouse import figures
+
+        with self._database.reading() as connection:
+            yield from figures.profiles(connection, figures.Selection(_key(connection, run_id), level, ids, metrics))
+
+    def stream_view(self, name: str, run_id: str | None, columns: Names = None, **equal: str) -> Iterator[pa.Table]:
+        """One run's rows of a public view, where its columns have the values in `equal`; at least one chunk."""
+        from xva.warehouse import bulk
+
+        with self._database.reading() as connection:
+            query = views.rows_of_run(name, history.find(connection, run_id).run_id, columns)
+            yield from bulk.fetch(connection, query.filter_by(**equal))
+
+    def trades(self, run_id: str | None) -> pd.DataFrame:
+        """As `RunRecord.trades`, sorted by id."""
+        return to_frame(self.stream_view("run_trades", run_id, _own_columns("run_trades")))
+
+    def netting_sets(self, run_id: str | None) -> pd.DataFrame:
+        """As `RunRecord.netting_sets`, sorted by id."""
+        return to_frame(self.stream_view("run_netting_sets", run_id, _own_columns("run_netting_sets")))
+
+    def warnings(self, run_id: str | None) -> list[str]:
+        return [message for (message,) in self._rows("run_warnings", run_id)]
+
+    def exclusions(self, run_id: str | None) -> list[tuple[str, str]]:
+        """(netting set, reason)."""
+        return [(name, reason) for name, reason in self._rows("run_exclusions", run_id)]
+
+    def diagnostics(self, run_id: str | None) -> list[Diagnostic]:
+        return [Diagnostic(*row) for row in self._rows("run_diagnostics", run_id)]
+
+    def timings(self, run_id: str | None) -> dict[str, float]:
+        """Seconds by stage, in order."""
+        return dict(self._rows("run_timings", run_id))
+
+    def input_files(self, run_id: str | None) -> list[InputFile]:
+        return [InputFile(*row) for row in self._rows("run_inputs", run_id)]
+
+    def inputs(self, run_id: str | None) -> dict[str, bytes]:
+        """Path within the book's folder to the file's bytes, checked against its hash."""
+        from xva.warehouse import inputs
+
+        files = self.input_files(run_id)
+        with self._database.reading() as connection:
+            return {file.path: inputs.read(connection, file) for file in files}
+
+    def publish_study(self, run_id: str, kind: str, rows: pd.DataFrame, *, other_run_id: str | None = None) -> None:
+        """Store rows of scenario, level, id, metric and value, in place of the run's earlier study of that kind."""
+        from xva.warehouse import checks, loading
+
+        _check_kind(kind)
+        checks.check_study(rows)
+        with self._database.writing() as connection:
+            other = None if other_run_id is None else history.find(connection, other_run_id).run_id
+            loading.load_study(connection, _key(connection, run_id), kind, rows, other)
+
+    def study(self, run_id: str | None, kind: str) -> pd.DataFrame:
+        """scenario, level, id, metric and value, in the order published. Empty if there is no such study."""
+        from xva.warehouse.checks import STUDY_COLUMNS
+
+        _check_kind(kind)
+        return to_frame(self.stream_view("studies", run_id, STUDY_COLUMNS, kind=kind))
+
+    def studies(self, run_id: str | None) -> dict[str, str | None]:
+        """The kinds of study that a run has, each with the run that it was compared to, if any."""
+        study = tables.study.c
+        with self._database.reading() as connection:
+            query = sa.select(study.kind, study.other_run_id).where(study.run_key == _key(connection, run_id))
+            return {row.kind: row.other_run_id for row in connection.execute(query.order_by(study.kind))}
+
+    def _rows(self, view: str, run_id: str | None) -> list[Any]:
+        with self._database.reading() as connection:
+            query = views.rows_of_run(view, history.find(connection, run_id).run_id, _own_columns(view))
+            return [tuple(row) for row in connection.execute(query)]
+
+
+def to_frame(chunks: Iterable[pa.Table]) -> pd.DataFrame:
+    """Streamed chunks as one frame, with dates as datetime64."""
+    import pyarrow as pa
+
+    return pa.concat_tables(chunks).to_pandas(date_as_object=False)
+
+
+def _own_columns(view: str) -> list[str]:
+    return [name for name in views.VIEWS[view].columns if name not in views.RUN_COLUMNS and name != "position"]
+
+
+def _key(connection: sa.Connection, run_id: str | None) -> int:
+    found = history.find(connection, run_id).run_id
+    return connection.execute(sa.select(tables.run.c.run_key).where(tables.run.c.run_id == found)).scalar_one()
+
+
+def _check_kind(kind: str) -> None:
+    if kind not in tables.STUDY_KINDS:
+        raise UsageError(f"{kind} is not a kind of study. The kinds are {', '.join(tables.STUDY_KINDS)}.")
