@@ -54,6 +54,7 @@ def mark_shown(columns: Iterable[tuple[Column, Cells]]) -> str | None:
 def read_cells(column: Column, cells: Cells, style: Style, report: TableFindings) -> Any:
     """An array of the column's type, with defaults filled in. Faulty cells are reported."""
     faults: Faults = {}
+    values: Any
     if column.kind in NUMERIC_KINDS:
         values = _numbers(column, cells, style, faults)
     elif column.kind == "name":

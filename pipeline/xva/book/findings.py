@@ -1,6 +1,6 @@
 """Gathers the problems and warnings of a book, a column at a time."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -56,7 +56,17 @@ class TableFindings:
     def warn(self, where: Any, column: str | None, kind: str, cause: Cause) -> None:
         self._report(self.findings.warnings, _LISTED_WARNINGS, where, column, kind, cause)
 
-    def refuse_unknown(self, names: pd.Series, known: Collection[str], kind: str, what: str) -> None:
+    def warn_percentage(self, column: pd.Series, where: np.ndarray) -> None:
+        """Warn that these values look like percentages or basis points without their sign."""
+        values = Lookup(column)
+
+        def cause(at: int) -> str:
+            value = values[at]
+            return f"{value:g} means {100 * value:,g}%; if that is wrong, write {value:g}% or {value:g}bp"
+
+        self.warn(where, str(column.name), "unusually large", cause)
+
+    def refuse_unknown(self, names: pd.Series, known: Iterable[str], kind: str, what: str) -> None:
         """Refuse each filled cell of the column `names` that is not in `known`, as `'X' is not {what}`."""
         given = Lookup(names)
         hint = hints(known)
@@ -67,8 +77,9 @@ class TableFindings:
         self, found: list[Problem], limit: int, where: Any, column: str | None, kind: str, cause: Cause
     ) -> np.ndarray:
         positions = np.flatnonzero(where)
-        if len(positions):
-            positions = positions[~self.faulty(column)[positions]]
+        if not len(positions):
+            return positions
+        positions = positions[~self.faulty(column)[positions]]
         found += [
             Problem(self.table, cause if isinstance(cause, str) else cause(at), int(self.rows[at]), column, kind)
             for at in positions[:limit].tolist()
@@ -102,7 +113,7 @@ def hints(known: Iterable[str]) -> Callable[[str], str]:
         asked.append(name)
         if len(asked) > _SUGGESTIONS:
             return ""
-        names = known.tolist() if isinstance(known, pd.Series) else list(known)
+        names = known.unique().tolist() if isinstance(known, pd.Series) else list(known)
         return suggestion(name, names if len(names) < 20_000 else [each for each in names if each[-3:] == name[-3:]])
 
     return hint
@@ -112,7 +123,21 @@ def filled(column: pd.Series) -> np.ndarray:
     """Which cells are not empty."""
     if column.dtype.kind in "fM":
         return ~np.isnan(column.to_numpy())
-    return np.asarray(column.array != "")
+    return is_set(column, "")
+
+
+def is_set(column: pd.Series, default: Any) -> np.ndarray:
+    """Which cells hold something other than the column's default, or anything at all if that is None."""
+    if default is None:
+        return filled(column)
+    if column.dtype.kind in "fib":
+        return column.to_numpy() != default
+    return ~is_in(column, [default])
+
+
+def same(one: pd.Series, other: pd.Series) -> np.ndarray:
+    """Where two category columns agree."""
+    return other.array.categories.get_indexer(one.array.categories)[one.array.codes] == other.array.codes
 
 
 def is_in(column: pd.Series, names: Iterable[str]) -> np.ndarray:

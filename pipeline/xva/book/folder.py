@@ -27,7 +27,7 @@ def read_contents(folder: Path) -> dict[str, bytes]:
     except OSError as error:
         raise BookError([_problem(RUN_FILE, str(folder), f"cannot be read: {error.strerror}")]) from None
     contents = dict.fromkeys(_look_alikes(paths), b"")
-    problems = []
+    problems: list[Problem] = []
     for path in paths:
         if table := _table_of(path):
             try:

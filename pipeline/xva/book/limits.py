@@ -12,5 +12,7 @@ MAX_NAME_LENGTH = 200
 MAX_TITLE_LINES = 50
 #: One check lists this many rows; beyond them it gives a count, and the book is refused whole.
 MAX_LIKE_PROBLEMS = 100_000
+#: From as_of to the end of a trade.
+MAX_YEARS = 100
 FIRST_YEAR = 1950
 LAST_YEAR = 2199

@@ -62,11 +62,9 @@ def _complete_market(frames: Frames, settings: Settings, conventions: Convention
         return name if name in assets else conventions.index_name(name) or factor(name)
 
     spots["name"] = _respelt(spots["name"], lambda name: pairs.get(name, name))
-    rate_curves = set(curves["curve"][is_in(curves["type"], ["zero", "discount", "par"])].tolist())
-    rate_curves -= {settings.accounting.funding_curve, *frames["entities"]["bond_curve"].tolist()}
-    rate_curves -= {*frames["funding_sets"]["borrow_curve"].tolist(), *frames["funding_sets"]["lend_curve"].tolist()}
-    curves["curve"] = _respelt(curves["curve"], lambda name: rate(name) if name in rate_curves else name)
-    frames["fixings"]["index"] = _respelt(frames["fixings"]["index"], rate)
+    is_rate = is_in(curves["type"], ["zero", "discount", "par"])
+    curves.loc[is_rate, "curve"] = _respelt(curves["curve"][is_rate], rate)
+    frames["fixings"]["index"] = _respelt(frames["fixings"]["index"].astype("category"), rate)
     for table, name in (
         ("models", "factor"),
         ("volatilities", "factor"),

@@ -69,11 +69,12 @@ def inspect_book(
         if frame is None and name in files:
             unread.add(name)
     conventions = check_conventions(frames["indices"], frames["holidays"], findings)
+    del frames["indices"], frames["holidays"]
     frames = complete(frames, settings, conventions)
     check_tables(frames, settings, conventions, findings, unread=unread)
     book = Book(
         settings=settings,
-        **{name: frame for name, frame in frames.items() if name not in ("indices", "holidays")},
+        **frames,
         conventions=conventions,
         files=files,
         contents={path: contents[path] for path in files.values()},

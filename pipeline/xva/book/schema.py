@@ -187,7 +187,7 @@ CURVES = Table(
         _keyword("type", "What the value is", "zero discount par hazard cds spread price", required=True),
         Column("value", "number", "The quote", required=True),
     ),
-    key=("curve", "pillar"),
+    key=("curve", "type", "pillar"),
     required=True,
 )
 
@@ -245,7 +245,7 @@ CORRELATIONS = Table(
         Column("factor_2", "name", "Another factor", required=True),
         Column("value", "rate", "The correlation", required=True, bounds=Bounds(-1, 1)),
     ),
-    key=(),
+    key=("factor_1", "factor_2"),
 )
 
 VOLATILITIES = Table(

@@ -11,7 +11,7 @@ from xva.book.cells import Style, absent_cells, mark_shown, read_cells
 from xva.book.columns import Table
 from xva.book.dates import DateStyle
 from xva.book.delimited import read_delimited
-from xva.book.findings import Findings, Lookup, TableFindings, filled
+from xva.book.findings import Findings, TableFindings
 from xva.book.headers import match_columns
 from xva.book.limits import MAX_FILE_BYTES
 from xva.book.parquet import read_parquet
@@ -89,35 +89,4 @@ def _used_rows(sheet: Sheet) -> np.ndarray:
 def _warn_unusual(table: Table, frame: pd.DataFrame, report: TableFindings) -> None:
     for column in table.columns:
         if column.usual is not None:
-            warn_percentage(report, frame[column.name], np.abs(frame[column.name].to_numpy()) > column.usual)
-
-
-def warn_percentage(report: TableFindings, column: pd.Series, where: np.ndarray) -> None:
-    """Warn that these values look like percentages or basis points without their sign."""
-    value = Lookup(column)
-    report.warn(
-        where,
-        str(column.name),
-        "unusually large",
-        lambda at: (
-            f"{value[at]:g} means {100 * value[at]:,g}%; if that is wrong, write {value[at]:g}% or {value[at]:g}bp"
-        ),
-    )
-
-
-def refuse_repeats(frame: pd.DataFrame, key: tuple[str, ...], report: TableFindings) -> None:
-    """Refuse each row whose key an earlier row has."""
-    if not key or len(frame) < 2:
-        return
-    repeated = frame.duplicated(list(key)).to_numpy() & filled(frame[key[0]])
-    if repeated.any():
-        for name in key:
-            repeated = repeated & ~report.faulty(name)
-        first = Lookup(frame.groupby(list(key), observed=True, dropna=False, sort=False)["row"].transform("first"))
-        parts = [Lookup(frame[name]) for name in key]
-        report.refuse(
-            repeated,
-            key[0],
-            "duplicate",
-            lambda at: f"{' '.join(str(part[at]) for part in parts).strip()!r} is already in row {first[at]}",
-        )
+            report.warn_percentage(frame[column.name], np.abs(frame[column.name].to_numpy()) > column.usual)

@@ -2,17 +2,32 @@
 
 from collections.abc import Collection, Mapping
 
+import numpy as np
 import pandas as pd
 
-from xva.book.findings import Findings
-from xva.book.schema import TABLES
+from xva.book.checks import parties, quotes, references, schedules, trades
+from xva.book.findings import Findings, Lookup, TableFindings, filled, is_in
+from xva.book.run_file import RUN_FILE
+from xva.book.schema import SIDES, TABLES
 from xva.book.settings import Settings
-from xva.book.tables import refuse_repeats
+from xva.book.spelling import squash
 from xva.market.conventions import Conventions
 
 
 def check_conventions(indices: pd.DataFrame, holidays: pd.DataFrame, findings: Findings) -> Conventions:
-    return Conventions.build(indices, holidays.dropna())
+    """The built-in indices and calendars with the book's own. Another spelling of a built-in name redefines it."""
+    if indices.empty and holidays.empty:
+        return Conventions.build()
+    built_in = {squash(name): name for name in Conventions.build().indices}
+    indices = indices.assign(index=[built_in.get(squash(name), name) for name in indices["index"]])
+    conventions = Conventions.build(indices[filled(indices["index"])], holidays[filled(holidays["date"])])
+    report = findings.of("indices", indices["row"])
+    _refuse_repeats(indices, ("index",), report)
+    trades.check_calendar(indices["calendar"], conventions, report)
+    lacking = [code for code in indices["currency"].array.categories if code and not conventions.has_calendar(code)]
+    cause = "is required, since this currency has no calendar, built in or in market/holidays"
+    report.refuse(is_in(indices["currency"], lacking) & ~filled(indices["calendar"]), "calendar", "no calendar", cause)
+    return conventions
 
 
 def check_tables(
@@ -23,5 +38,50 @@ def check_tables(
     *,
     unread: Collection[str],
 ) -> None:
-    for name, frame in frames.items():
-        refuse_repeats(frame, TABLES[name].key, findings.of(name, frame["row"]))
+    """Nothing is checked against the tables in `unread`, which stand empty, so that one fault is reported once."""
+    reports = {name: findings.of(name, frame["row"]) for name, frame in frames.items() if len(frame)}
+    for name, report in reports.items():
+        _refuse_repeats(frames[name], TABLES[name].key, report)
+    references.check_references(frames, settings, findings, unread=unread)
+    for name, report in reports.items():
+        frame = frames[name]
+        match name:
+            case "trades":
+                trades.check_trades(frame, settings, conventions, report)
+                parties.check_hedge_groups(frame, frames["netting_sets"], report)
+            case "schedules":
+                schedules.check_steps(frame, report)
+                if "trades" not in unread:
+                    schedules.check_against_trades(frame, frames["trades"], report)
+            case "netting_sets":
+                parties.check_netting_sets(frame, settings, report)
+            case "entities":
+                parties.check_entities(frame, settings, report)
+            case "funding_sets":
+                parties.check_post_spread(frame, frames["netting_sets"], report)
+            case "curves":
+                quotes.check_curves(frame, conventions, report)
+            case "models":
+                quotes.check_models(frame, report)
+            case "volatilities":
+                quotes.check_volatilities(frame, report)
+            case "fixings" if RUN_FILE not in unread:
+                used = [index for side in SIDES for index in frames["trades"][f"{side}_index"].array.categories]
+                quotes.check_fixings(frame, used, settings, conventions, report)
+
+
+def _refuse_repeats(frame: pd.DataFrame, key: tuple[str, ...], report: TableFindings) -> None:
+    """Refuse each row whose key an earlier row has."""
+    if not key:
+        return
+    repeated = frame.duplicated(list(key)).to_numpy()
+    if repeated.any():
+        sound = ~np.any([report.faulty(name) for name in key], axis=0)
+        first = Lookup(frame.groupby(list(key), observed=True, dropna=False, sort=False)["row"].transform("first"))
+        parts = [Lookup(frame[name]) for name in key]
+        report.refuse(
+            repeated & sound,
+            key[0],
+            "duplicate",
+            lambda at: f"{' '.join(str(part[at]) for part in parts).strip()!r} is already in row {first[at]}",
+        )

@@ -1,0 +1,250 @@
+"""Checks that each trade has the terms of its product, and no others."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from xva.book.findings import Lookup, TableFindings, filled, hints, is_in, is_set, same
+from xva.book.limits import MAX_YEARS
+from xva.book.schema import SIDES, TRADES, USUAL_RATE
+from xva.book.settings import Settings
+from xva.market.conventions import Conventions
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The columns of one product, beyond those that every trade has. `leg_` columns come without their side.
+
+    `implied` holds values that the product has no use for, but which only repeat what it does anyway.
+    """
+
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    legs: tuple[int, ...] = (0,)
+    leg_required: tuple[str, ...] = ()
+    leg_optional: tuple[str, ...] = ()
+    implied: Mapping[str, str] = field(default_factory=dict)
+
+    def takes(self, name: str) -> bool:
+        side, _, term = name.partition("_")
+        if side in SIDES:
+            return term in self.leg_required + self.leg_optional
+        return name in _COMMON + self.required + self.optional
+
+
+#: On a product without periods `start` is the day it was struck, which changes nothing.
+_COMMON = ("trade_id", "product", "netting_set", "desk", "hedge_group", "start", "end")
+_ROLLS = ("calendar", "business_day", "stub", "end_of_month")
+_AMOUNT = ("currency", "notional")
+_ACCRUAL = (*_AMOUNT, "frequency", "day_count")
+_COUPON = ("rate", "index", "spread", "payment_lag", "lookback", "margin")
+_UNITS = ("underlying", "quantity", "strike", "position")
+_IN_CASH = {"settlement": "cash"}
+_DELIVERED = {"notional_exchange": "final", "settlement": "physical"}
+_CAP = Terms(("start", "strike"), _ROLLS, (1,), (*_ACCRUAL, "index"), ("spread", "payment_lag", "lookback"), _IN_CASH)
+
+TERMS = {
+    "swap": Terms(("start",), (*_ROLLS, "notional_exchange"), (1, 2), _ACCRUAL, _COUPON),
+    "fx_forward": Terms((), ("settlement_currency", "fixing_date"), (2,), _AMOUNT, implied=_DELIVERED),
+    "cash_flow": Terms((), (), (1,), _AMOUNT, implied={"notional_exchange": "final", **_IN_CASH}),
+    "swaption": Terms(("start", "position", "expiry"), (*_ROLLS, "settlement"), (2,), _ACCRUAL, _COUPON),
+    "cap": _CAP,
+    "floor": _CAP,
+    "fx_option": Terms(("position", "expiry"), (), (2,), _AMOUNT, implied=_DELIVERED),
+    "equity_forward": Terms(_UNITS, implied=_IN_CASH),
+    "commodity_forward": Terms(_UNITS, implied=_IN_CASH),
+    "equity_option": Terms((*_UNITS, "option_type"), implied=_IN_CASH),
+    "commodity_option": Terms((*_UNITS, "option_type"), implied=_IN_CASH),
+    "commodity_swap": Terms((*_UNITS, "start", "frequency"), _ROLLS, implied=_IN_CASH),
+}
+#: Products with coupon periods on their legs.
+ACCRUING = tuple(product for product, terms in TERMS.items() if "frequency" in terms.leg_required)
+_LEG_COUNTS = {(1,): "exactly one leg", (2,): "both legs", (1, 2): "at least one leg"}
+
+
+class _Trades:
+    """The table's columns, with what the checks ask of them again and again."""
+
+    def __init__(self, frame: pd.DataFrame, report: TableFindings) -> None:
+        self.columns = {str(name): column for name, column in frame.items()}
+        self.report = report
+        self.product = Lookup(frame["product"])
+        self._products = frame["product"].array
+        self._names = self._products.categories.tolist()
+        self.given = {
+            column.name: is_set(self[column.name], column.default) | report.faulty(column.name)
+            for column in TRADES.columns
+        }
+        # A leg is there if it has a currency, an amount or a coupon; a feed may fill its conventions regardless.
+        self.has_leg = {
+            side: np.any([self.given[f"{side}_{term}"] for term in (*_AMOUNT, "rate", "index", "spread", "margin")], 0)
+            for side in SIDES
+        }
+
+    def __getitem__(self, name: str) -> pd.Series:
+        return self.columns[name]
+
+    def are(self, *products: str) -> np.ndarray:
+        chosen = np.array([name in products for name in self._names], bool)
+        return chosen[self._products.codes] if chosen.any() else np.zeros(len(self._products), bool)
+
+    def saying(self, before: str, after: str) -> Callable[[int], str]:
+        """A message with the row's product in the middle."""
+        return lambda at: f"{before}{self.product[at]}{after}"
+
+
+def check_trades(frame: pd.DataFrame, settings: Settings, conventions: Conventions, report: TableFindings) -> None:
+    trades = _Trades(frame, report)
+    _check_required(trades)
+    _check_unused(trades)
+    for side in SIDES:
+        _check_coupon(trades, side, conventions)
+    _check_currencies(trades)
+    _check_calendars(trades, conventions)
+    _check_dates(trades, settings)
+    _check_expiries(trades)
+    _check_strikes(trades)
+
+
+def _check_required(trades: _Trades) -> None:
+    refuse, needed = trades.report.refuse, trades.saying("is required for the product ", "")
+    for name in dict.fromkeys(name for terms in TERMS.values() for name in terms.required):
+        needs = trades.are(*(product for product, terms in TERMS.items() if name in terms.required))
+        refuse(needs & ~trades.given[name], name, "missing term", needed)
+    for term in (*_ACCRUAL, "index"):
+        needs = trades.are(*(product for product, terms in TERMS.items() if term in terms.leg_required))
+        for side in SIDES:
+            name = f"{side}_{term}"
+            refuse(needs & trades.has_leg[side] & ~trades.given[name], name, "missing term", needed)
+    count = trades.has_leg["receive"].astype(np.int8) + trades.has_leg["pay"]
+    for legs, words in _LEG_COUNTS.items():
+        wrong = trades.are(*(product for product, terms in TERMS.items() if terms.legs == legs))
+        cause = trades.saying("", f" needs {words} (the columns receive_* and pay_*)")
+        refuse(wrong & ((count < legs[0]) | (count > legs[-1])), "product", "wrong number of legs", cause)
+    forwards = trades.are("fx_forward")
+    for name, other in (("settlement_currency", "fixing_date"), ("fixing_date", "settlement_currency")):
+        alone = forwards & trades.given[other] & ~trades.given[name]
+        refuse(alone, name, "missing term", f"is required with {other}, for a non-deliverable forward")
+
+
+def _check_unused(trades: _Trades) -> None:
+    """Refuse a term that the product would ignore. Conventions alone, with nothing to apply to, draw a warning."""
+    for name, given in trades.given.items():
+        if not given.any():
+            continue
+        unused = given & trades.are(*(product for product, terms in TERMS.items() if not terms.takes(name)))
+        if not unused.any():
+            continue
+        unused &= ~_implied(trades, name)
+        if name in _ROLLS or name.endswith(("_frequency", "_day_count")):
+            trades.report.warn(unused, name, "unused term", trades.saying("has no effect on the product ", ""))
+        else:
+            cause = trades.saying("is not a term of the product ", ", so it would be ignored; leave it empty")
+            trades.report.refuse(unused, name, "term of another product", cause)
+
+
+def _implied(trades: _Trades, name: str) -> np.ndarray:
+    column = trades[name]
+    implied = np.zeros(len(column), bool)
+    for product, terms in TERMS.items():
+        if name in terms.implied:
+            implied |= trades.are(product) & is_in(column, [terms.implied[name]])
+    if name == "settlement":
+        forwards = trades.are("fx_forward")
+        implied[forwards] = (is_in(column, ["cash"]) == trades.given["settlement_currency"])[forwards]
+    if name == "position":
+        implied |= trades.are("cap", "floor") & (is_in(column, ["long"]) == trades.has_leg["receive"])
+    if name == "expiry":
+        on_end = column.to_numpy() == trades["end"].to_numpy().astype("datetime64[D]").astype(str)
+        implied |= trades.are("equity_option", "commodity_option") & on_end
+    return implied
+
+
+def _check_coupon(trades: _Trades, side: str, conventions: Conventions) -> None:
+    report, index, currency = trades.report, trades[f"{side}_index"], trades[f"{side}_currency"]
+    fixed, floating = trades.given[f"{side}_rate"], trades.given[f"{side}_index"]
+    swaps = trades.are("swap", "swaption") & trades.has_leg[side]
+    cause = f"a leg has {side}_rate or {side}_index, not both; a spread over the index goes in {side}_spread"
+    report.refuse(swaps & fixed & floating, f"{side}_rate", "both rate and index", cause)
+    report.refuse(swaps & ~fixed & ~floating, f"{side}_rate", "missing term", f"is required, or else {side}_index")
+    cause = f"a fixed leg has no spread; add it to {side}_rate"
+    report.refuse(
+        swaps & fixed & ~floating & trades.given[f"{side}_spread"], f"{side}_spread", "spread on fixed", cause
+    )
+
+    report.refuse_unknown(index, conventions.indices, "unknown index", "a built-in index, nor in market/indices")
+    known = [conventions.indices.get(name) for name in index.array.categories]
+    codes = currency.array.categories.tolist()
+    fits = np.array([[each is None or code in ("", each.currency) for code in codes] for each in known], bool)
+    names = Lookup(index)
+    report.refuse(
+        ~fits[index.array.codes, currency.array.codes] & ~report.faulty(f"{side}_currency"),
+        f"{side}_index",
+        "index in another currency",
+        lambda at: f"{names[at]} is an index of {conventions.indices[names[at]].currency}, unlike {side}_currency",
+    )
+
+
+def _check_currencies(trades: _Trades) -> None:
+    both = filled(trades["receive_currency"]) & filled(trades["pay_currency"])
+    alike = same(trades["receive_currency"], trades["pay_currency"])
+    refuse = trades.report.refuse
+    cause = "must differ from receive_currency"
+    refuse(trades.are("fx_forward", "fx_option") & both & alike, "pay_currency", "one currency", cause)
+    cause = "must equal receive_currency: a swaption is in one currency"
+    refuse(trades.are("swaption") & both & ~alike, "pay_currency", "two currencies", cause)
+
+
+def _check_calendars(trades: _Trades, conventions: Conventions) -> None:
+    check_calendar(trades["calendar"], conventions, trades.report)
+    by_default = trades.are(*ACCRUING) & ~trades.given["calendar"]
+    for side in SIDES:
+        currency = trades[f"{side}_currency"]
+        lacking = [code for code in currency.array.categories if code and not conventions.has_calendar(code)]
+        cause = "this currency has no built-in calendar; name one in the column calendar, or add it to market/holidays"
+        trades.report.refuse(by_default & is_in(currency, lacking), f"{side}_currency", "no calendar", cause)
+
+
+def check_calendar(column: pd.Series, conventions: Conventions, report: TableFindings) -> None:
+    unknown = [name for name in column.array.categories if name and not conventions.has_calendar(name)]
+    names, hint = Lookup(column), hints(conventions.calendar_names)
+
+    def cause(at: int) -> str:
+        part = next(part for part in names[at].split("+") if not conventions.has_calendar(part))
+        return f"{part!r} is not a built-in calendar, nor in market/holidays{hint(part)}"
+
+    report.refuse(is_in(column, unknown), "calendar", "unknown calendar", cause)
+
+
+def _check_dates(trades: _Trades, settings: Settings) -> None:
+    start, end, fixing = (trades[name].to_numpy() for name in ("start", "end", "fixing_date"))
+    starts, ends, refuse = Lookup(trades["start"]), Lookup(trades["end"]), trades.report.refuse
+    backward = (end < start) | ((end == start) & trades.are(*ACCRUING, "commodity_swap"))
+    refuse(backward, "end", "end before start", lambda at: f"{ends[at]} is not after the start, {starts[at]}")
+    refuse(fixing > end, "fixing_date", "fixing after end", lambda at: f"is after the end, {ends[at]}")
+    horizon = np.datetime64(settings.as_of) + np.timedelta64(round(365.25 * MAX_YEARS) + 31, "D")
+    refuse(end > horizon, "end", "too long", lambda at: f"{ends[at]} is past the limit of {MAX_YEARS} years from as_of")
+
+
+def _check_expiries(trades: _Trades) -> None:
+    options = trades.are("swaption", "fx_option") & filled(trades["expiry"])
+    if not options.any():
+        return
+    expiry, end, refuse = trades["expiry"][options], trades["end"].to_numpy(), trades.report.refuse
+    last, several = np.full_like(end, "NaT"), np.zeros(len(end), bool)
+    last[options] = expiry.str[-10:].to_numpy().astype("datetime64[D]")
+    several[options] = expiry.str.len() > 10
+    refuse(trades.are("fx_option") & several, "expiry", "several expiries", "an fx_option has one expiry")
+    refuse(last > end, "expiry", "expiry after end", "is after the trade's end")
+    refuse(
+        trades.are("swaption") & (last == end), "expiry", "expiry after end", "leaves no period of the swap to enter"
+    )
+
+
+def _check_strikes(trades: _Trades) -> None:
+    strike = trades["strike"].to_numpy()
+    priced = trades.are("equity_forward", "equity_option", "commodity_option")
+    trades.report.refuse(priced & (strike < 0), "strike", "out of range", "must not be negative")
+    trades.report.warn_percentage(trades["strike"], trades.are("cap", "floor") & (np.abs(strike) > USUAL_RATE))
