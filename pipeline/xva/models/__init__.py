@@ -1,0 +1,1 @@
+"""Factor models, their calibration, and the scenarios drawn from them."""

@@ -1,0 +1,123 @@
+"""Normal draws: scrambled Sobol points on a Brownian bridge, in independent strands.
+
+A run's paths are dealt to `STRANDS` strands. Each is an unbiased sample with its own scrambling, so the spread of the
+strands' means gives an honest standard error. A block holds a slice of every strand.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from xva.arrays import Floats, Ints
+
+STRANDS = 8
+SOBOL_DIMENSIONS = 128
+
+
+@dataclass(frozen=True)
+class Block:
+    """Paths `start` to `stop` of a run of `total`. `start` is a multiple of `STRANDS`."""
+
+    number: int
+    start: int
+    stop: int
+    total: int
+
+    @property
+    def paths(self) -> int:
+        return self.stop - self.start
+
+    @cached_property
+    def bounds(self) -> Ints:
+        """Strand i is the block's paths bounds[i] to bounds[i + 1]."""
+        sizes = [len(range(strand, self.paths, STRANDS)) for strand in range(min(STRANDS, self.total))]
+        return np.cumsum([0, *sizes])
+
+    @cached_property
+    def strand_weights(self) -> Floats:
+        """[paths, strands]: sums paths into parts of the whole run's mean."""
+        return np.repeat(np.eye(len(self.bounds) - 1), np.diff(self.bounds), axis=0) / self.total
+
+
+def split_paths(paths: int, largest: int) -> list[Block]:
+    return [
+        Block(number, start, min(start + largest, paths), paths)
+        for number, start in enumerate(range(0, paths, largest))
+    ]
+
+
+def standard_error(parts: Floats, paths: int) -> Floats:
+    """The standard error of parts.sum(-1), where parts [..., strands] are the strands' parts of a mean."""
+    strands = parts.shape[-1]
+    shares = np.array([len(range(strand, paths, STRANDS)) for strand in range(strands)]) / paths
+    residuals = parts - parts.sum(axis=-1, keepdims=True) * shares
+    return np.sqrt((residuals**2 @ (1 / shares)) / (strands - 1))
+
+
+def brownian_increments(
+    times: Floats, *, factors: int, block: Block, seed: int, generator: np.random.Generator, sobol: bool
+) -> Floats:
+    """Independent standard normals [steps, factors, paths], whose running sums take their shape from Sobol points."""
+    steps = len(times) - 1
+    draws = generator.standard_normal((steps, factors, block.paths), dtype=np.float32)
+    if not sobol:
+        return draws
+    leading = draws.reshape(-1, block.paths)[:SOBOL_DIMENSIONS]
+    leading[:] = ndtri(_sobol_points(len(leading), block, seed, generator))
+
+    motion = np.zeros((steps + 1, factors, block.paths))
+    motion[steps] = np.sqrt(times[steps]) * draws[0]
+    spans, used = deque([(0, steps)]), 1
+    while spans:
+        left, right = spans.popleft()
+        if right - left < 2:
+            continue
+        middle = int(np.clip(np.searchsorted(times, (times[left] + times[right]) / 2), left + 1, right - 1))
+        before, after = times[middle] - times[left], times[right] - times[middle]
+        motion[middle] = (after * motion[left] + before * motion[right]) / (before + after)
+        motion[middle] += np.sqrt(before * after / (before + after)) * draws[used]
+        spans += [(left, middle), (middle, right)]
+        used += 1
+    for step in range(steps):
+        draws[step] = (motion[step + 1] - motion[step]) / np.sqrt(times[step + 1] - times[step])
+    return draws
+
+
+def _sobol_points(dimensions: int, block: Block, seed: int, generator: np.random.Generator) -> Floats:
+    """Uniforms [dimensions, paths] under Owen's nested scrambling.
+
+    scipy.stats would do this too, but importing it takes longer than simulating a small book.
+    """
+    bits = max(1, ((block.total - 1) // STRANDS).bit_length())
+    directions = _direction_numbers(dimensions, bits)
+    rows = np.arange(dimensions)[:, None]
+    cells = []
+    for strand, size in enumerate(np.diff(block.bounds)):
+        index = block.start // STRANDS + np.arange(size)
+        plain = np.zeros((dimensions, size), np.int64)
+        for bit in range(bits):
+            plain ^= directions[:, bit, None] * (index >> bit & 1)
+        # Each digit is flipped by a coin that belongs to the digits before it.
+        coins = np.random.default_rng([seed, 0, strand]).integers(0, 2, (dimensions, 1 << bits), dtype=np.uint8)
+        scrambled = plain.copy()
+        for digit in range(bits):
+            coin = coins[rows, (1 << digit) + (plain >> (bits - digit))]
+            scrambled ^= coin.astype(np.int64) << (bits - 1 - digit)
+        cells.append(scrambled)
+    within = generator.uniform(2.0**-32, 1 - 2.0**-32, (dimensions, block.paths))
+    return (np.concatenate(cells, axis=1) + within) / (1 << bits)
+
+
+def _direction_numbers(dimensions: int, bits: int) -> Ints:
+    """[dimensions, bits]: Joe and Kuo's numbers. In Gray-code order, point 2^(k+1) - 1 is direction number k."""
+    import QuantLib as ql
+
+    numbers = []
+    for bit in range(bits):
+        sequence = ql.SobolRsg(dimensions, 1, ql.SobolRsg.JoeKuoD6)
+        sequence.skipTo((2 << bit) - 2)
+        numbers.append(sequence.nextSequence().value())
+    return np.rint(np.array(numbers).T * (1 << bits)).astype(np.int64)

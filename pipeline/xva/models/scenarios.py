@@ -1,0 +1,184 @@
+"""Simulated paths of the factors, and the prices that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xva.arrays import Floats, Ints
+from xva.market.curves import YEAR
+from xva.models import gaussian
+from xva.models.model import Loading, Model
+from xva.models.sampling import Block, brownian_increments
+
+#: Days. All days of a step share one pair of bridge draws, so steps are kept shorter than most coupons.
+LONGEST_STEP = 92
+
+
+def simulation_days(model: Model, needed: Ints) -> Ints:
+    """Day 0 and the `needed` days, with the days on which a volatility changes, and more where a step is too long."""
+    breaks = [day for factor in model.factors for day in factor.breaks if 0 < day < needed.max(initial=0)]
+    days = np.unique(np.concatenate([[0], needed, breaks])).astype(np.int64)
+    filled = [np.linspace(a, b, -((a - b) // LONGEST_STEP) + 1)[1:].round() for a, b in pairwise(days)]
+    return np.concatenate([[0], *filled]).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """One block of paths.
+
+    `states` [days, factors, 2, paths] holds each factor's (x, y). `draws`, of the same shape, holds the standard
+    normals that place the path on the days inside the step that ends on that day. Both are float32, and those rounded
+    numbers are the scenario: a run on a stored cube gives the same digits as the run that wrote it.
+    """
+
+    model: Model
+    block: Block
+    days: Ints
+    states: Floats
+    draws: Floats
+
+    def state(self, day: int) -> "State":
+        """The state on a simulated day."""
+        position = int(np.searchsorted(self.days, day))
+        if self.days[position] != day:
+            raise ValueError(f"day {day} is not simulated")
+        return State(self, day, self.states[position].astype(np.float64))
+
+    def combine(
+        self, factors: Sequence[int], weights: Floats, days: Ints, *, also: tuple[Floats, Floats] | None = None
+    ) -> Floats:
+        """[n, paths]: `weights` [n, factors, 2] times the state on `days` [n], which need not be simulated ones.
+
+        `also` is a pair of matrices [n, m] and [m, paths] whose product is added at no extra pass over the result.
+        """
+        steps = np.maximum(np.searchsorted(self.days, days), 1)
+        left, right = also or (np.zeros((len(days), 0)), np.zeros((0, self.block.paths)))
+        used = [position for position in range(len(factors)) if weights[:, position].any()]
+        chosen = [factors[position] for position in used]
+        coefficients = np.concatenate(
+            [*(np.einsum("ni,nij->nj", weights[:, p], self._bridge(factors[p])[days]) for p in used), left], axis=1
+        )
+        result = np.empty((len(days), self.block.paths))
+        inputs = np.empty((coefficients.shape[1], self.block.paths))
+        inputs[6 * len(used) :] = right
+        around = inputs[: 6 * len(used)].reshape(len(used), 6, self.block.paths)
+        in_order = bool((steps[1:] >= steps[:-1]).all())
+        for step in np.unique(steps):
+            around[:, 0:2], around[:, 2:4] = self.states[step - 1, chosen], self.states[step, chosen]
+            around[:, 4:6] = self.draws[step, chosen]
+            if in_order:
+                span = slice(*np.searchsorted(steps, [step, step + 1]))
+                np.matmul(coefficients[span], inputs, out=result[span])
+            else:
+                result[steps == step] = coefficients[steps == step] @ inputs
+        return result
+
+    def log_martingale(self, loading: Loading, days: Ints, maturities: ArrayLike) -> Floats:
+        """[n, paths]: the logarithm of a claim's discounted value on `days` [n], for each unit of its value today."""
+        weights = self.model.ahead(loading, np.asarray(maturities) - days)
+        drift = -0.5 * self.model.variance(loading.factors, weights, days)
+        return self.combine(loading.factors, weights, days, also=(drift[:, None], np.ones((1, self.block.paths))))
+
+    @cached_property
+    def _bridges(self) -> dict[int, Floats]:
+        return {}
+
+    def _bridge(self, factor: int) -> Floats:
+        """[every day, 2, 6]: `gaussian.bridge`, with the volatility multiplied in."""
+        if factor not in self._bridges:
+            terms, lengths = self.model.factors[factor], np.diff(self.days)
+            distinct, which = np.unique(lengths, return_inverse=True)
+            offsets = np.concatenate([[0], np.cumsum(distinct)])
+            elapsed = np.concatenate([np.arange(1, length + 1) for length in distinct])
+            shapes = gaussian.bridge(terms.reversion, elapsed / YEAR, np.repeat(distinct, distinct) / YEAR)
+            days = np.arange(1, self.days[-1] + 1)
+            table = shapes[np.repeat(offsets[which] - self.days[:-1] - 1, lengths) + days]
+            table[:, :, 4:] *= terms.volatility(days)[:, None, None]
+            self._bridges[factor] = np.concatenate([np.zeros((1, 2, 6)), table])
+        return self._bridges[factor]
+
+
+@dataclass(frozen=True)
+class State:
+    """The factors [factors, 2, paths] on one simulated day."""
+
+    scenarios: Scenarios
+    day: int
+    values: Floats
+
+    @cached_property
+    def log_discount(self) -> Floats:
+        model = self.scenarios.model
+        left, right = self._log_martingale(model.assets[0], [self.day])
+        return model.discount.log(self.day) + (left @ right)[0]
+
+    @cached_property
+    def discount(self) -> Floats:
+        """[paths]: the path's discount factor D."""
+        return np.exp(self.log_discount)
+
+    def exponent(self, loading: Loading, maturities: ArrayLike) -> tuple[Floats, Floats]:
+        """Matrices [n, m] and [m, paths] whose product is the logarithm of `claims`."""
+        left, right = self._log_martingale(loading, maturities)
+        return np.column_stack([left, np.full(len(left), -1.0)]), np.vstack([right, self.log_discount])
+
+    def claims(self, loading: Loading, maturities: ArrayLike) -> Floats:
+        """[n, paths]: the base-currency value on this day of claims due on `maturities` that are worth 1 today."""
+        return np.exp(np.matmul(*self.exponent(loading, maturities)))
+
+    def shocked(self, factor: int, shock: float) -> "State":
+        """This state with one factor's x moved, and the past left as it was."""
+        values = self.values.copy()
+        values[factor, 0] += shock
+        return replace(self, values=values)
+
+    def _log_martingale(self, loading: Loading, maturities: ArrayLike) -> tuple[Floats, Floats]:
+        model, paths = self.scenarios.model, self.values.shape[-1]
+        weights = model.ahead(loading, np.asarray(maturities) - self.day)
+        drift = -0.5 * model.variance(loading.factors, weights, self.day)
+        left = np.column_stack([weights.reshape(len(weights), 2 * len(loading.factors)), drift])
+        return left, np.vstack([self.values[list(loading.factors)].reshape(-1, paths), np.ones(paths)])
+
+
+def simulate(model: Model, days: Ints, block: Block, *, seed: int, sobol: bool = True) -> Scenarios:
+    """Draw a block of paths on `days`, which come from `simulation_days`, by the exact Gaussian transition."""
+    count, steps = len(model.factors), np.diff(days)
+    generator = np.random.default_rng([seed, 1, block.number])
+    levels = brownian_increments(days / YEAR, factors=count, block=block, seed=seed, generator=generator, sobol=sobol)
+    states = np.zeros((len(days), count, 2, block.paths), np.float32)
+    draws = np.zeros_like(states)
+    mixing = gaussian.symmetric_root(model.correlation).astype(np.float32)
+    matrices = {length: _step_matrices(model, length / YEAR) for length in np.unique(steps)}
+    volatilities = np.array([factor.volatility(days[1:]) for factor in model.factors])
+    current = np.zeros((count, 2, block.paths))
+    for step, length in enumerate(steps):
+        transition, root = matrices[length]
+        fresh = generator.standard_normal((count, 3, block.paths), dtype=np.float32)
+        normals = np.stack([levels[step], fresh[:, 0]], axis=1, dtype=np.float64).reshape(2 * count, -1)
+        scaled = root * np.repeat(volatilities[:, step], 2)[:, None]
+        current = transition @ current + (scaled @ normals).reshape(current.shape)
+        states[step + 1] = current
+        draws[step + 1] = (mixing @ fresh[:, 1:].reshape(count, -1)).reshape(current.shape)
+    return Scenarios(model, block, days, states, draws)
+
+
+def _step_matrices(model: Model, years: float) -> tuple[Floats, Floats]:
+    """A step's transitions [factors, 2, 2], and a root [2 factors, 2 factors] of its covariance at unit volatility.
+
+    The root sends each factor's first normal to its x, so that the Sobol points go where they matter.
+    """
+    reversions = [factor.reversion for factor in model.factors]
+    pairs = {(a, b): gaussian.unit_covariance(a, b, years)[0] for a in set(reversions) for b in set(reversions)}
+    covariance = np.block([[pairs[a, b] for b in reversions] for a in reversions])
+    covariance *= np.kron(model.correlation, np.ones((2, 2)))
+    own = np.zeros_like(covariance)
+    for position, reversion in enumerate(reversions):
+        pair = slice(2 * position, 2 * position + 2)
+        own[pair, pair] = gaussian.cholesky(pairs[reversion, reversion][None])[0]
+    whiten = np.linalg.inv(own)
+    transitions = np.array([gaussian.transition(reversion, years) for reversion in reversions])
+    return transitions, own @ gaussian.symmetric_root(whiten @ covariance @ whiten.T)

@@ -1,0 +1,116 @@
+"""A short Chebyshev series, in maturity, for the value of all claims to one asset.
+
+On a given day and path, a claim's value is a smooth function of its maturity. So any number of claims reduces to one
+weight for each term of the series, whatever the number of factors.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from xva.arrays import Floats, Ints
+from xva.market.curves import YEAR
+from xva.models.gaussian import decay_integral
+from xva.models.model import Loading
+from xva.models.scenarios import Scenarios, State
+from xva.problems import XvaError
+
+#: The series is cut where the remaining terms add up to less than this share of notional, on the most extreme paths.
+TOLERANCE = 2e-10
+
+
+@cache
+def _fit(terms: int) -> Floats:
+    """Takes values at the Chebyshev points to coefficients."""
+    matrix = chebvander(chebpts1(terms), terms - 1).T * (2 / terms)
+    matrix[0] /= 2
+    return matrix
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Maps the maturities from a day up to `horizon` onto [-1, 1].
+
+    With one factor the coordinate is that factor's B, in which the value is a Gaussian curve. With several it is
+    logarithmic, which spends terms where the fastest factor dies out.
+    """
+
+    horizon: int
+    reversion: float
+    logarithmic: bool
+
+    def position(self, day: Ints | int, maturity: Floats | Ints) -> Floats:
+        return 2 * self._stretch(maturity - day) / self._stretch(self.horizon - day) - 1
+
+    def nodes(self, day: Ints | int, terms: int) -> Floats:
+        """The maturities [..., terms] of the Chebyshev points."""
+        start = np.asarray(day)[..., None]
+        stretched = (chebpts1(terms) + 1) / 2 * self._stretch(self.horizon - start)
+        if self.logarithmic:
+            stretched = np.expm1(stretched) / self.reversion
+        elif self.reversion:
+            stretched = -np.log1p(-self.reversion * stretched) / self.reversion
+        return start + stretched * YEAR
+
+    def _stretch(self, days: Floats | Ints | int) -> Floats:
+        years = np.asarray(days) / YEAR
+        return np.log1p(self.reversion * years) if self.logarithmic else decay_integral(self.reversion, years)
+
+
+@dataclass(frozen=True)
+class Basis:
+    loading: Loading
+    axis: Axis
+    terms: int
+
+    def weights(self, day: Ints | int, maturity: Floats | Ints) -> Floats:
+        """[..., terms]: a claim worth 1 today, as weights on the series of `day`."""
+        return chebvander(self.axis.position(day, maturity), self.terms - 1)
+
+    def values(self, state: State) -> Floats:
+        """[terms, paths]: the series' coefficients on each path."""
+        return _fit(self.terms) @ state.claims(self.loading, self.axis.nodes(state.day, self.terms))
+
+    def carries(self, days: Ints) -> Floats:
+        """[days - 1, terms, terms]: weights on the series of days[i + 1], times matrix i, are weights on days[i]."""
+        return _fit(self.terms) @ self.weights(days[:-1, None], self.axis.nodes(days[1:], self.terms))
+
+
+def choose_basis(scenarios: Scenarios, loading: Loading, days: Ints, horizon: int) -> Basis:
+    """The shortest series that meets the tolerance on every path of the block, on all `days` (before `horizon`)."""
+    model = scenarios.model
+    reversions = np.array([model.factors[factor].reversion for factor in loading.factors])
+    shaping = np.flatnonzero(loading.weights[:, 1] != loading.weights[:, 0] * reversions)
+    if len(set(reversions[shaping])) > 1:
+        axis = Axis(horizon, max(float(np.abs(reversions[shaping]).max()) / 2, 0.02), logarithmic=True)
+    else:
+        axis = Axis(horizon, float(reversions[shaping].max(initial=-np.inf)) if len(shaping) else 0.0, False)
+
+    positions = np.searchsorted(scenarios.days, days)
+    extremes = np.zeros((len(days), len(loading.factors), 2))
+    for factor in shaping:
+        levels = scenarios.states[positions, loading.factors[factor], 0]
+        extremes[:, factor] = np.column_stack([levels.min(axis=1), levels.max(axis=1)])
+    sides = np.array(list(product(*([0, 1] if f in shaping else [0] for f in range(len(loading.factors))))))
+    corners = extremes[:, np.arange(len(loading.factors)), sides]
+    covariance = model.covariance(loading.factors, days)
+
+    for points in (40, 96, 320):
+        ahead = np.column_stack([np.zeros(len(days)), axis.nodes(days, points) - days[:, None]])
+        weights = model.ahead(loading, ahead.ravel()).reshape(len(days), points + 1, -1)
+        logs = (
+            corners @ weights[:, :, 0::2].swapaxes(1, 2) - 0.5 * (weights @ covariance * weights).sum(axis=2)[:, None]
+        )
+        values = np.exp(logs[..., 1:] - logs[..., :1])
+        tails = np.cumsum(np.abs(values @ _fit(points).T)[..., ::-1], axis=-1)[..., ::-1]
+        rounding = 2e-16 * points**1.5 * values.max(axis=-1, keepdims=True)
+        terms = int((2 * tails > TOLERANCE + rounding).any(axis=(0, 1)).sum())
+        if terms <= points - 8 and np.isfinite(values).all():
+            return Basis(loading, axis, max(terms, 1))
+    names = ", ".join(model.factors[loading.factors[factor]].name for factor in shaping)
+    raise XvaError(
+        f"The model of {names} explodes within {horizon / YEAR:.0f} years. Check its reversion and volatility."
+    )

@@ -1,0 +1,56 @@
+"""Holdings before they switch: plain claims to an asset, which each owner holds as a few weights a day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from xva.arrays import Floats, Ints
+from xva.models.scenarios import Scenarios
+from xva.products.contracts import Holdings
+from xva.valuation.basis import Basis, choose_basis
+from xva.valuation.rows import distinct
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The claims to one asset, each entered on the last valuation day on which it is still held.
+
+    Claim i belongs to `trade[i]`, is entered on day number `entry[i]`, and is `value[i]` times `shapes[shape[i]]`
+    [terms] on that day's series. `carries` takes it from there to every earlier day.
+    """
+
+    basis: Basis
+    days: int
+    trade: Ints
+    entry: Ints
+    shape: Ints
+    value: Floats
+    shapes: Floats
+    carries: Floats
+
+    def weights(self, owner: Ints, owners: int) -> Floats:
+        """[days, owners, terms]: what each owner holds on each day."""
+        cells = self.entry.astype(np.int64) * owners + owner[self.trade]
+        entered = coo_array((self.value, (cells, self.shape)), shape=(self.days * owners, len(self.shapes)))
+        weights = (entered @ self.shapes).reshape(self.days, owners, self.basis.terms)
+        for day in reversed(range(self.days - 1)):
+            weights[day] += weights[day + 1] @ self.carries[day]
+        return weights
+
+
+def build_ladders(holdings: Holdings, scenarios: Scenarios, days: Ints) -> list[Ladder]:
+    """A ladder for each asset that is held on any of the ascending valuation `days`."""
+    entry_of_day = np.searchsorted(days, np.arange(holdings.switch.max(initial=0) + 1)).astype(np.int32) - 1
+    entry = entry_of_day[holdings.switch]
+    ladders = []
+    for asset in np.flatnonzero(np.bincount(holdings.asset[entry >= 0])):
+        chosen = np.flatnonzero((holdings.asset == asset) & (entry >= 0))
+        entries, maturity = entry[chosen], holdings.maturity[chosen]
+        alive = days[: entries.max() + 1]
+        basis = choose_basis(scenarios, scenarios.model.assets[int(asset)], alive, int(maturity.max()))
+        first, shape = distinct(entries, maturity)
+        shapes = basis.weights(days[entries[first]], maturity[first])
+        trade, value = holdings.trade[chosen], holdings.value[chosen]
+        ladders.append(Ladder(basis, len(alive), trade, entries, shape, value, shapes, basis.carries(alive)))
+    return ladders

@@ -1,0 +1,115 @@
+"""Values on paths for groups of trades."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+from xva.market.snapshot import Market
+from xva.models.scenarios import Scenarios, State
+from xva.products.contracts import Holdings
+from xva.valuation import kernels
+from xva.valuation.bonds import Ladder, build_ladders
+from xva.valuation.rows import Family, Payments, Rows
+from xva.valuation.switched import SwitchedHoldings
+
+
+class Pricer:
+    """Values owners on one block of paths, on any of some ascending simulated `days`.
+
+    An owner is a netting set, a single trade or any other collection: `owner` [trades] gives each trade's, from 0 up
+    to `owners`, or -1 to leave the trade out. `options` value whatever is not a holding.
+    """
+
+    def __init__(
+        self,
+        holdings: Holdings,
+        scenarios: Scenarios,
+        days: Ints,
+        *,
+        owner: Ints,
+        owners: int,
+        options: Sequence[Family] = (),
+    ) -> None:
+        if (owner < 0).any():
+            holdings = holdings.take(owner[holdings.trade] >= 0)
+        self.scenarios, self.days, self.owner, self.owners = scenarios, days, owner, owners
+        self.families: list[Family] = [SwitchedHoldings(holdings, scenarios), *options]
+        self._holdings = holdings
+
+    @cached_property
+    def ladders(self) -> list[Ladder]:
+        return build_ladders(self._holdings, self.scenarios, self.days)
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        return [ladder.weights(self.owner, self.owners) for ladder in self.ladders]
+
+    def values(self, state: State, owners: Ints | None = None, *, factor: int | None = None) -> Floats:
+        """[owners, paths]: undiscounted base-currency values. Given a `factor`, just the part that it moves."""
+        owners = np.arange(self.owners) if owners is None else owners
+        number = int(np.searchsorted(self.days, state.day))
+        left, right = [np.zeros((len(owners), 0))], [np.zeros((0, self.scenarios.block.paths))]
+        for ladder, weights in zip(self.ladders, self._weights, strict=True):
+            if number < ladder.days and (factor is None or factor in ladder.basis.loading.factors):
+                held = weights[number, owners]
+                if held.any():
+                    left.append(held)
+                    right.append(ladder.basis.values(state))
+        values = np.hstack(left) @ np.vstack(right)
+        slot = self.slots(owners)
+        for rows in self.rows(state, slot >= 0, factor):
+            add_held(values, slot, rows)
+        return values
+
+    def slots(self, owners: Ints) -> Ints:
+        """[trades]: the position of each trade's owner among `owners`, or -1."""
+        position = np.full(self.owners + 1, -1, np.int32)
+        position[owners] = np.arange(len(owners))
+        return position[self.owner]
+
+    def rows(self, state: State, wanted: Flags, factor: int | None = None) -> Iterator[Rows]:
+        for family in self.families:
+            yield from family.values(state, wanted, factor)
+
+    def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
+        """The payments in (after, until], discounted along the path."""
+        for family in self.families:
+            yield from family.payments(after, until, wanted)
+
+    def unpaid(self, after: int, state: State, wanted: Flags, market: Market) -> Iterator[Rows]:
+        """The payments from `after` up to the state's day, without interest and at that day's exchange rates."""
+        for paid in self.payments(after, state.day, wanted):
+            table = np.empty_like(paid.table)
+            for currency in np.unique(paid.currency):
+                rows = np.flatnonzero(paid.currency == currency)
+                days, which = np.unique(paid.day[rows], return_inverse=True)
+                loading, name = self.scenarios.model.assets[currency], market.assets[currency].name
+                unit = np.exp(self.scenarios.log_martingale(loading, days, days))
+                unit *= market.present_value(name, days)[:, None]
+                table[rows] = paid.table[rows] * (price(state, market, currency) / unit)[which]
+            yield replace(paid, table=table)
+
+
+def price(state: State, market: Market, asset: int) -> Floats:
+    """[paths]: what one unit of an asset costs in base currency on the state's day."""
+    today = market.present_value(market.assets[asset].name, state.day)
+    return today * state.claims(state.scenarios.model.assets[asset], [state.day])[0]
+
+
+def add_held(values: Floats, slot: Ints, rows: Rows) -> None:
+    """Add what each trade holds of `rows` to values[slot[trade]]."""
+    order, starts, target, row = pair_up(slot, rows)
+    if len(order):
+        kernels.add_rows(values, target, row, np.add.reduceat(rows.weight[order], starts)[:, None], rows.table)
+
+
+def pair_up(slot: Ints, rows: Rows) -> tuple[Ints, Ints, Ints, Ints]:
+    """Sort the entries by slot and row: the order, where each distinct pair starts in it, and its slot and row."""
+    key = slot[rows.trade].astype(np.int64) * len(rows.table) + rows.row
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    starts = np.flatnonzero(np.diff(key, prepend=-1))
+    return order, starts, key[starts] // len(rows.table), key[starts] % len(rows.table)

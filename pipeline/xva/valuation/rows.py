@@ -1,0 +1,48 @@
+"""The form in which everything but plain bonds is valued: a table of distinct instruments, and who holds them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+from xva.models.scenarios import State
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Trade `trade[i]` holds `weight[i]` units of the instrument whose values are `table[row[i]]` [rows, paths]."""
+
+    table: Floats
+    trade: Ints
+    row: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Payments(Rows):
+    """Rows of payments, in base currency and discounted along the path. `day` and `currency` [rows] describe them."""
+
+    day: Ints
+    currency: Ints
+
+
+class Family(Protocol):
+    """Instruments of one kind on one block of paths. `wanted` [trades] says whose holdings to return."""
+
+    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterable[Rows]:
+        """Undiscounted base-currency values on the state's day. Given a `factor`, just the rows that it moves."""
+
+    def payments(self, after: int, until: int, wanted: Flags) -> Iterable[Payments]:
+        """What is paid on the days in (after, until]."""
+
+
+def distinct(*columns: Ints) -> tuple[Ints, Ints]:
+    """The first position of each distinct combination of non-negative columns, in sorted order; and each row's rank."""
+    key = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        key *= int(column.max(initial=0)) + 1
+        key += column
+    _, first, rank = np.unique(key, return_index=True, return_inverse=True)
+    return first, rank
