@@ -96,7 +96,7 @@ class _HedgingSets:
         cells, sets = len(self.member_of), len(self.owner)
         sums = np.bincount(slot, amount, 3 * cells).reshape(3, cells)
         correlated = _BUCKET_CORRELATIONS @ sums
-        common = np.bincount(self.member_of, self.correlation * sums[0], sets)
+        common = np.bincount(self.member_of, self.correlation * sums[0], sets).astype(float)
         own = np.bincount(self.member_of, (1 - self.correlation**2) * np.einsum("bc,bc->c", sums, correlated), sets)
         return np.sqrt(common**2 + own), common, correlated
 

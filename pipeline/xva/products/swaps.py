@@ -97,7 +97,7 @@ def swap_risk(legs: Sequence[Leg], market: Market) -> RiskTerms:
         steps=steps[chosen],
         other=currency[1] * is_fx,
         other_notional=notional[1] * is_fx,
-        other_steps=np.where(is_fx, steps[1], None),  # type: ignore[call-overload]
+        other_steps=np.where(is_fx, steps[1], None),
         basis=(index.min(axis=0) * (len(numbers) + 1) + index.max(axis=0)) * is_basis,
         start=start.min(axis=0),
         end=end.max(axis=0),
