@@ -140,7 +140,7 @@ class Database:
 
 
 def _parse(location: str | Path, name: str) -> sa.URL:
-    if isinstance(location, Path) or not re.search(r"^[\w+]{2,}:|^\w+\s*=|:.*@", location):
+    if isinstance(location, Path) or not re.search(r"^[\w+]{2,}:|^\w+\s*=|^[^/]*:.*@", location):
         url = sa.URL.create("sqlite", database=str(location))
     elif not location.startswith("sqlite") and location.count("@") > 1:
         raise UsageError(f"The warehouse URL {name} has more than one @. Write %40 for one in a name or password.")

@@ -1,0 +1,96 @@
+"""The extracts for treasury, accounts and the desk. Each is a few warehouse views, filtered to one run."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from xva.problems import UsageError, XvaError
+from xva.reports.files import replacing, write_parquet
+from xva.reports.spreadsheets import write_guarded_csv, write_xlsx
+from xva.warehouse.record import RunInfo
+from xva.warehouse.warehouse import Warehouse, to_frame
+
+
+@dataclass(frozen=True)
+class Extract:
+    #: The metric without which the extract means nothing.
+    metric: str
+    #: Table name to view, the main table first.
+    views: Mapping[str, str]
+
+
+EXTRACTS = {
+    "collva": Extract(
+        "collva",
+        {"funding_sets": "collva_funding_sets", "needs": "collva_needs", "netting_sets": "collva_netting_sets"},
+    ),
+    "fair-value": Extract(
+        "fair_value",
+        {"trades": "fair_value_trades", "netting_sets": "fair_value_netting_sets", "summary": "fair_value_summary"},
+    ),
+    "xva": Extract(
+        "xva",
+        {
+            "counterparties": "xva_counterparties",
+            "desks": "xva_desks",
+            "desk_counterparties": "xva_desk_counterparties",
+        },
+    ),
+}
+
+_FILE_PER_TABLE = {".csv": write_guarded_csv, ".parquet": write_parquet}
+
+
+def extract(warehouse: Warehouse, name: str, run_id: str | None = None) -> dict[str, pd.DataFrame]:
+    """An extract's tables, the main one first. An incomplete run adds `exclusions`."""
+    run = warehouse.run(run_id)
+    frames = {table: to_frame(chunks) for table, chunks in _streams(warehouse, name, run).items()}
+    _check_unchanged(warehouse, run)
+    return frames
+
+
+def write_extract(warehouse: Warehouse, name: str, to: Path | str, run_id: str | None = None) -> list[Path]:
+    """Write an extract in the format of the file's suffix, and return the paths written, `to` first.
+
+    A workbook has a sheet for each table. Otherwise `fv.csv` holds the main table, with `fv.summary.csv` beside it.
+    """
+    to = Path(to)
+    suffix = to.suffix.lower()
+    if suffix not in (".xlsx", *_FILE_PER_TABLE):
+        raise UsageError(f"Cannot tell the format of {to}. Name a .csv, .xlsx or .parquet file.")
+    run = warehouse.run(run_id)
+    streams = _streams(warehouse, name, run)
+    paths = [to] if suffix == ".xlsx" else [to, *(_sibling(to, table) for table in list(streams)[1:])]
+    with replacing(paths) as drafts:
+        if suffix == ".xlsx":
+            write_xlsx(drafts[0], streams)
+        else:
+            for draft, chunks in zip(drafts, streams.values(), strict=True):
+                _FILE_PER_TABLE[suffix](draft, chunks)
+        _check_unchanged(warehouse, run)
+    if suffix != ".xlsx" and not run.incomplete:
+        _sibling(to, "exclusions").unlink(missing_ok=True)
+    return paths
+
+
+def _sibling(main: Path, table: str) -> Path:
+    return main.with_name(f"{main.stem}.{table}{main.suffix}")
+
+
+def _streams(warehouse: Warehouse, name: str, run: RunInfo) -> dict[str, Iterator[pa.Table]]:
+    if name not in EXTRACTS:
+        raise UsageError(f"There is no extract {name}. The extracts are {', '.join(EXTRACTS)}.")
+    wanted = EXTRACTS[name]
+    if warehouse.results(run.run_id, "book", metrics=[wanted.metric]).empty:
+        raise UsageError(f"Run {run.run_id} did not compute {wanted.metric}, so it has no {name} extract.")
+    views = {**wanted.views, **({"exclusions": "run_exclusions"} if run.incomplete else {})}
+    return {table: warehouse.stream_view(view, run.run_id) for table, view in views.items()}
+
+
+def _check_unchanged(warehouse: Warehouse, run: RunInfo) -> None:
+    """The tables are read one after another, and must all measure movements from the same run."""
+    if warehouse.run(run.run_id).previous_run_id != run.previous_run_id:
+        raise XvaError(f"The run before {run.run_id} was replaced while the extract was being read. Try again.")
