@@ -1,132 +1,83 @@
-"""The `models` and `correlations` tables turned into a `Model`."""
+"""The `models`, `correlations` and `volatilities` tables turned into a `Model`."""
 
 import re
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xva.arrays import Floats
-from xva.market.dates import day_of
 from xva.market.snapshot import Market
 from xva.models.model import Factor, Loading, Model
+from xva.models.price_calibration import calibrate_prices
+from xva.models.quotes import QuoteRows, gather_quotes, pair_key, quoted_specifications
+from xva.models.rate_calibration import calibrate_rates
+from xva.models.specifications import FACTORS, Findings, Specification, kind_of, read_specifications
 from xva.problems import Problem
 
-_TWO_FACTORS = (("reversion_1", "volatility_1"), ("reversion_2", "volatility_2"))
-#: Each model's factors, as the names of their reversion (None: it has none) and volatility.
-FACTORS: dict[str, tuple[tuple[str | None, str], ...]] = {
-    "hull_white": (("reversion", "volatility"),),
-    "lognormal": ((None, "volatility"),),
-    "g2": _TWO_FACTORS,
-    "two_factor": _TWO_FACTORS,
-}
-_MODELS_OF = {
-    "currency": ("hull_white", "g2"),
-    "currency pair": ("lognormal",),
-    "equity": ("lognormal",),
-    "commodity": ("two_factor", "lognormal"),
-}
+__all__ = ["Findings", "build_model", "missing_model"]
 
 
-@dataclass(frozen=True)
-class Specification:
-    """What `models` says of one currency, pair, equity or commodity. A parameter maps to its values and breaks."""
+def build_model(
+    market: Market, *, models: pd.DataFrame, correlations: pd.DataFrame, volatilities: pd.DataFrame | None = None
+) -> tuple[Model | None, Findings]:
+    """The model of every factor in `models`, and of each quoted pair and equity, or None if there are problems.
 
-    name: str
-    model: str
-    row: int
-    parameters: dict[str, tuple[tuple[float, ...], tuple[int, ...]]]
-
-    @property
-    def expected(self) -> list[str]:
-        names = [name for pair in FACTORS[self.model] for name in pair if name]
-        return [*names, "correlation"] if len(FACTORS[self.model]) == 2 else names
-
-    def constant(self, parameter: str | None) -> float:
-        return self.parameters[parameter][0][0] if parameter else 0.0
-
-    def factors(self) -> list[Factor]:
-        return [
-            Factor(self.name + suffix, self.constant(reversion), *self.parameters[volatility])
-            for suffix, (reversion, volatility) in zip(("", ".2"), FACTORS[self.model], strict=False)
-        ]
-
-
-@dataclass
-class Findings:
-    problems: list[Problem] = field(default_factory=list)
-    warnings: list[Problem] = field(default_factory=list)
-
-
-def build_model(market: Market, *, models: pd.DataFrame, correlations: pd.DataFrame) -> tuple[Model | None, Findings]:
-    """The model of every factor in `models`, or None if there are problems."""
+    What `models` leaves out is fitted to `volatilities`: rates first, since the other quotes depend on them.
+    """
     findings = Findings()
-    specifications = read_specifications(market, models, findings)
-    for specification in specifications:
-        for parameter in specification.expected:
-            if parameter not in specification.parameters:
-                cause = f"the {specification.model} model of {specification.name} has no {parameter}"
-                findings.problems.append(Problem("models", cause, specification.row, "parameter", "missing parameter"))
+    quotes = gather_quotes(market, volatilities)
+    specifications = [
+        _with_own_correlation(spec, correlations)
+        for spec in read_specifications(market, models, findings)
+        if kind_of(market, spec.name) or not spec.absent
+    ]
+    specifications += quoted_specifications(market, specifications, quotes, findings)
+    # Neither the order of the rows nor the table that names a factor may change the scenarios.
+    specifications.sort(key=lambda spec: (spec.name != market.base_currency, spec.name))
     if market.base_currency not in set(models["factor"]):
         cause = f"the base currency {market.base_currency} has no model; give it hull_white or g2 rows"
         findings.problems.append(Problem("models", cause, column="factor"))
-    correlation = read_correlations(specifications, correlations, findings)
-    return (None if findings.problems else assemble(market, specifications, correlation, findings)), findings
+
+    fitted_correlations = set()
+    for position, spec in enumerate(specifications):
+        if _can_be_fitted(market, spec, quotes, findings) and kind_of(market, spec.name) == "currency":
+            specifications[position] = calibrate_rates(market, spec, quotes[spec.name], findings)
+            fitted_correlations |= {spec.name} if "correlation" in spec.absent else set()
+    correlation = _read_correlations(specifications, correlations, fitted_correlations, findings)
+    if findings.problems:
+        return None, findings
+    model = _assemble(market, specifications, correlation, findings)
+    model = calibrate_prices(market, model, specifications, quotes, findings)
+    return (None if findings.problems else model), findings
 
 
-def read_specifications(market: Market, models: pd.DataFrame, findings: Findings) -> list[Specification]:
-    """The base currency first and the rest by name, so that the order of the rows does not change the scenarios."""
-    rows_of: dict[str, list[Any]] = {}
-    for row in models.itertuples():
-        rows_of.setdefault(str(row.factor), []).append(row)
-    names = sorted(rows_of, key=lambda name: (name != market.base_currency, name))
-    return [_specification(market, name, rows_of[name], findings.problems) for name in names]
+def _with_own_correlation(spec: Specification, table: pd.DataFrame) -> Specification:
+    """Take the correlation of a model's two factors from `correlations`, if only that table gives it."""
+    if "correlation" not in spec.absent:
+        return spec
+    own = [spec.name, f"{spec.name}.2"]
+    rows = table[table["factor_1"].isin(own) & table["factor_2"].isin(own) & (table["factor_1"] != table["factor_2"])]
+    return spec.filled({"correlation": ((float(rows["value"].iloc[0]),), ())}) if len(rows) else spec
 
 
-def _specification(market: Market, name: str, rows: list[Any], problems: list[Problem]) -> Specification:
-    def refuse(row: Any, column: str, cause: str) -> None:
-        problems.append(Problem("models", cause, int(row.row), column))
-
-    specification = Specification(name, rows[0].model, int(rows[0].row), {})
-    kind = _kind(market, name)
-    if kind and specification.model not in _MODELS_OF[kind]:
-        refuse(rows[0], "model", f"{name} is a {kind}, whose model is {' or '.join(_MODELS_OF[kind])}")
-    for row in rows:
-        if row.model != specification.model:
-            refuse(row, "model", f"{name} is {specification.model} in row {specification.row}; it has one model")
-        elif row.parameter not in specification.expected:
-            expected = ", ".join(specification.expected)
-            refuse(row, "parameter", f"{row.model} has no {row.parameter}; its parameters are {expected}")
-        elif row.parameter.startswith("volatility") and row.value < 0:
-            refuse(row, "value", f"the volatility of {name} is negative")
-        elif row.parameter == "correlation" and abs(row.value) > 1:
-            refuse(row, "value", f"the correlation of {name} is not between -1 and 1")
-    for parameter in specification.expected:
-        pieces: dict[float, Any] = {}
-        for row in (row for row in rows if row.parameter == parameter):
-            until = day_of(market.as_of, row.until) if row.until else np.inf
-            if pieces.setdefault(until, row) is not row:
-                refuse(row, "until", f"{parameter} of {name} is also given for this period in row {pieces[until].row}")
-        if not pieces:
-            continue
-        ends = [end for end in sorted(pieces) if end > 0] or [max(pieces)]
-        values = tuple(float(pieces[end].value) for end in ends)
-        if len(set(values)) > 1 and not parameter.startswith("volatility"):
-            refuse(pieces[ends[1]], "until", f"a {parameter} that changes over time is not supported")
-        specification.parameters[parameter] = values, tuple(int(end) for end in ends[:-1])
-    return specification
+def _can_be_fitted(market: Market, spec: Specification, quotes: QuoteRows, findings: Findings) -> bool:
+    """Whether there is something to fit, and the means to fit it. Each parameter beyond fitting is a problem."""
+    quoted = pair_key(market, spec.name) in quotes
+    suits = (spec.model in ("hull_white", "g2")) == (kind_of(market, spec.name) == "currency")
+    fittable = [name for name in spec.absent if spec.model == "g2" or name.startswith("volatility")]
+    lacking = [name for name in spec.absent if not quoted or name not in fittable]
+    for name in lacking:
+        remedy = ", and volatilities has no quote to fit it to" if name in fittable else ", which is never fitted"
+        cause = f"the {spec.model} model of {spec.name} has no {name}{remedy}"
+        findings.problems.append(Problem("models", cause, spec.row, "parameter", "missing parameter"))
+    return bool(fittable) and suits and not lacking
 
 
-def _kind(market: Market, name: str) -> str | None:
-    if name in market.asset_ids:
-        return market.assets[market.asset_ids[name]].kind
-    return "currency pair" if name[:3] in market.fx and name[3:] in market.fx else None
-
-
-def read_correlations(specifications: Sequence[Specification], table: pd.DataFrame, findings: Findings) -> Floats:
+def _read_correlations(
+    specifications: Sequence[Specification], table: pd.DataFrame, fitted: set[str], findings: Findings
+) -> Floats:
     """The correlation matrix of the specifications' factors. A pair named the other way round changes the sign."""
     names = [spec.name + suffix for spec in specifications for suffix in ("", ".2")[: len(FACTORS[spec.model])]]
     known = {name[3:] + name[:3]: (i, -1.0) for i, name in enumerate(names) if re.fullmatch("[A-Z]{6}", name)}
@@ -157,6 +108,9 @@ def read_correlations(specifications: Sequence[Specification], table: pd.DataFra
             f"the correlations of {', '.join(names[i] for i in culprits)} cannot all hold: their matrix is not "
             "positive semi-definite (a pair that is not listed counts as 0)"
         )
+        for i in culprits:
+            if names[i] in fitted and i + 1 in culprits:
+                cause += f"; that of {names[i]} and {names[i + 1]} was fitted at {matrix[i, i + 1]:.3f}"
         findings.problems.append(Problem("correlations", cause, column="value"))
     return matrix
 
@@ -176,7 +130,9 @@ def _indefinite_core(matrix: Floats) -> list[int]:
     return core
 
 
-def assemble(market: Market, specifications: Sequence[Specification], correlation: Floats, findings: Findings) -> Model:
+def _assemble(
+    market: Market, specifications: Sequence[Specification], correlation: Floats, findings: Findings
+) -> Model:
     """Give a loading to each asset that has a model of its own, of its currency, and of that currency's FX rate."""
     factors: list[Factor] = []
     own: dict[str, list[int]] = {}
@@ -236,6 +192,5 @@ def missing_model(market: Market, model: Model, asset: int) -> str:
     for name in (terms.name, terms.currency):
         if name not in modelled:
             return f"{name} has no rows in the models table"
-    return (
-        f"the models table has no lognormal row for {terms.currency}{market.base_currency}, or a pair that links them"
-    )
+    pair = terms.currency + market.base_currency
+    return f"neither models nor volatilities has a row for {pair}, or for a pair that links them"

@@ -1,0 +1,90 @@
+"""The check that the simulation's discounted prices average to today's."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from xva.arrays import Floats, Ints
+from xva.market.snapshot import Market
+from xva.models.model import Model
+from xva.models.scenarios import Scenarios
+from xva.models.specifications import DiagnosticRow
+
+#: The long bond matures this many days after the last date.
+_BOND_DAYS = 3650
+#: The chance that a correct simulation fails the check of one subject on one date.
+_FALSE_ALARM = 1e-7
+_ROUNDING = 1e-9
+
+
+def martingale_parts(scenarios: Scenarios, market: Market, days: Ints) -> Floats:
+    """[subjects, days, strands]: one block's parts of each mean of a discounted price over today's price.
+
+    `days` are simulated ones. The parts of a run's blocks add up.
+    """
+    _, weights, variances = _subjects(market, scenarios.model, days)
+    strands = scenarios.block.strand_weights
+    parts = np.empty((*variances.shape, strands.shape[1]))
+    for position, day in enumerate(days):
+        logs = weights[:, position] @ scenarios.state(day).values.reshape(-1, len(strands))
+        logs -= variances[:, position, None] / 2
+        parts[:, position] = np.exp(logs, out=logs) @ strands
+    return parts
+
+
+def martingale_report(
+    market: Market, model: Model, parts: Floats, days: Ints, paths: int
+) -> tuple[list[DiagnosticRow], list[str]]:
+    """Each subject's mean on the date where it uses most of its tolerance, and a warning where it exceeds that."""
+    names, _, variances = _subjects(market, model, days)
+    means, tolerances = parts.sum(axis=-1), _tolerance(variances, paths)
+    diagnostics: list[DiagnosticRow] = []
+    warnings = []
+    for subject, worst in enumerate(np.argmax(np.abs(means - 1) / tolerances * (days > 0) - (days == 0), axis=1)):
+        name, date = names[subject], str(market.as_of + days[worst])
+        mean, tolerance = float(means[subject, worst]), float(tolerances[subject, worst])
+        diagnostics.append(("martingale", name, date, mean, 1.0, tolerance))
+        if not abs(mean - 1) <= tolerance:
+            warnings.append(
+                f"martingale check: on {date} the mean discounted price of {name} is {mean:.6g} times today's, "
+                f"but sampling explains an error of only {tolerance:.2g}"
+            )
+    return diagnostics, warnings
+
+
+def _subjects(market: Market, model: Model, days: Ints) -> tuple[list[str], Floats, Floats]:
+    """Names, weights [subjects, days, 2 factors] on the state, and variances [subjects, days] of log prices.
+
+    A currency has three subjects: one unit delivered on the date, a long bond, and its bank account, in which rates
+    cancel and the exchange rate is left. Equities and commodities are delivered on the date, and a
+    commodity also on the last date.
+    """
+    claims, now, last = [], np.zeros(len(days)), days.max() - days
+    for position, loading in model.assets.items():
+        asset = market.assets[position]
+        if asset.kind != "currency":
+            claims.append((asset.name, loading, now))
+            claims += [(f"{asset.name} forward", loading, last)] if asset.kind == "commodity" else []
+            continue
+        claims += [(asset.name, loading, now), (f"{asset.name} long bond", loading, last + _BOND_DAYS)]
+        if asset.name != market.base_currency:
+            claims.append((asset.name + market.base_currency, model.accounts[position], now))
+
+    weights = np.zeros((len(claims), len(days), len(model.factors), 2))
+    variances = np.empty((len(claims), len(days)))
+    for subject, (_, loading, days_left) in enumerate(claims):
+        own = model.ahead(loading, days_left)
+        weights[subject][:, list(loading.factors)] = own
+        variances[subject] = model.variance(loading.factors, own, days)
+    return [claim[0] for claim in claims], weights.reshape(*variances.shape, -1), np.maximum(variances, 0.0)
+
+
+def _tolerance(variances: Floats, paths: int) -> Floats:
+    """How far the mean of `paths` independent lognormals of mean 1 can stray, given their logarithm's variance.
+
+    It is a multiple of the known standard error, plus what the largest plausible path would add on its own: a sum of
+    skewed terms strays upward by one huge term sooner than by many.
+    """
+    variances = np.minimum(variances, 100.0)
+    largest = np.exp(-ndtri(_FALSE_ALARM / paths) * np.sqrt(variances) - variances / 2)
+    usual = -ndtri(_FALSE_ALARM) * np.sqrt(np.expm1(variances) / paths)
+    return usual + np.maximum(largest - 1, 0.0) / paths + _ROUNDING
