@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from xva.arrays import Floats, Ints
 from xva.market.snapshot import Market
-from xva.models.model import Model
+from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios
 from xva.models.specifications import DiagnosticRow
 
@@ -54,9 +54,9 @@ def martingale_report(
 def _subjects(market: Market, model: Model, days: Ints) -> tuple[list[str], Floats, Floats]:
     """Names, weights [subjects, days, 2 factors] on the state, and variances [subjects, days] of log prices.
 
-    A currency has three subjects: one unit delivered on the date, a long bond, and its bank account, in which rates
-    cancel and the exchange rate is left. Equities and commodities are delivered on the date, and a
-    commodity also on the last date.
+    Every asset is delivered on the date, a currency also as a long bond, and a commodity also on the last date. A
+    foreign currency is then taken apart, lest one source of noise hide an error in the other: its bank account moves
+    with the exchange rate alone, and its own discount factor, less the change of measure, with its rates alone.
     """
     claims, now, last = [], np.zeros(len(days)), days.max() - days
     for position, loading in model.assets.items():
@@ -67,7 +67,9 @@ def _subjects(market: Market, model: Model, days: Ints) -> tuple[list[str], Floa
             continue
         claims += [(asset.name, loading, now), (f"{asset.name} long bond", loading, last + _BOND_DAYS)]
         if asset.name != market.base_currency:
-            claims.append((asset.name + market.base_currency, model.accounts[position], now))
+            account = model.accounts[position]
+            rates = Loading(loading.factors, loading.weights - account.on(loading.factors).weights)
+            claims += [(asset.name + market.base_currency, account, now), (f"{asset.name} rates", rates, now)]
 
     weights = np.zeros((len(claims), len(days), len(model.factors), 2))
     variances = np.empty((len(claims), len(days)))
