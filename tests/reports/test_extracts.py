@@ -154,8 +154,8 @@ def test_movement_is_from_the_current_run_of_the_previous_date(warehouse):
     }
     columns = "trades previous_fair_value fair_value movement difference"
     assert cells(tables["netting_sets"], "netting_set", columns) == {
-        "A": (2, 60, 13, -47, 0),
-        "B": (2, 40, 45, 5, 0),
+        "A": (2, 100, 13, -87, 0),
+        "B": (2, None, 45, 45, 0),
         "G": (0, 50, 0, -50, 0),
     }
     assert cells(tables["summary"], "book", columns) == {"main": (4, 150, 58, -92, 0)}

@@ -27,6 +27,9 @@ _POSTGRESQL_OPTIONS = {
     "client_encoding": "utf8",
 }
 _ADVISORY_LOCK = int.from_bytes(b"xva-lock", "big")
+_SQLITE = "sqlite:///"
+#: A mistyped URL or a libpq keyword string, which must not become a file named after its password.
+_NOT_A_PATH = re.compile(r"^[\w+]{2,}:|^\w+\s*=|^[^/]*:.*@")
 _URL_FORMS = "Give a file's path, sqlite:///PATH or postgresql://USER:PASSWORD@HOST:PORT/DATABASE."
 
 # Alembic keeps the running migration in module globals.
@@ -140,20 +143,21 @@ class Database:
 
 
 def _parse(location: str | Path, name: str) -> sa.URL:
-    if isinstance(location, Path) or not re.search(r"^[\w+]{2,}:|^\w+\s*=|^[^/]*:.*@", location):
-        url = sa.URL.create("sqlite", database=str(location))
-    elif not location.startswith("sqlite") and location.count("@") > 1:
+    unusable = UsageError(f"{name} is not a warehouse that xva can use. {_URL_FORMS}")
+    if isinstance(location, Path) or location.startswith(_SQLITE) or not _NOT_A_PATH.search(location):
+        path = str(location).removeprefix(_SQLITE)
+        if path in ("", ":memory:"):
+            raise unusable
+        return sa.URL.create("sqlite", database=str(Path(path).expanduser().absolute()))
+    if location.count("@") > 1:
         raise UsageError(f"The warehouse URL {name} has more than one @. Write %40 for one in a name or password.")
-    else:
-        try:
-            url = sa.make_url(location)
-        except (sa.exc.ArgumentError, ValueError):
-            raise UsageError(f"The warehouse URL cannot be read. {_URL_FORMS}") from None
-    if url.drivername in ("postgresql", "postgres", "postgresql+psycopg2"):
-        return url.set(drivername="postgresql+psycopg2", query=_POSTGRESQL_OPTIONS | dict(url.query))
-    if url.get_backend_name() == "sqlite" and url.database and url.database != ":memory:" and not url.host:
-        return sa.URL.create("sqlite", database=str(Path(url.database).expanduser().absolute()))
-    raise UsageError(f"{name} is not a warehouse that xva can use. {_URL_FORMS}")
+    try:
+        url = sa.make_url(location)
+    except (sa.exc.ArgumentError, ValueError):
+        raise UsageError(f"The warehouse URL cannot be read. {_URL_FORMS}") from None
+    if url.drivername not in ("postgresql", "postgres", "postgresql+psycopg2"):
+        raise unusable
+    return url.set(drivername="postgresql+psycopg2", query=_POSTGRESQL_OPTIONS | dict(url.query))
 
 
 def _migrate(connection: sa.Connection) -> None:

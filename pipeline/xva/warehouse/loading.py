@@ -16,9 +16,8 @@ import sqlalchemy as sa
 from xva.arrays import Floats
 from xva.secrets import redact, redact_url
 from xva.warehouse import bulk, inputs, tables
+from xva.warehouse.balances import balances
 from xva.warehouse.record import Figures, RunRecord
-
-DEFAULT_LEVEL_3_SHARE = 0.10
 
 _ANALYZE = (
     "ANALYZE stored_run, stored_level (run_key, level), stored_trade (run_key, trade_id, netting_set), "
@@ -31,8 +30,9 @@ def load_run(connection: sa.Connection, record: RunRecord, *, started: float) ->
     """`started` is the `time.perf_counter` at which publication began."""
     run_key = _load_header(connection, record)
     _load_levels(connection, run_key, record)
-    _load_netting_sets(connection, run_key, record.netting_sets)
-    _load_trades(connection, run_key, record)
+    hierarchy_levels, sums = balances(record)
+    bulk.insert(connection, tables.netting_set, run_key, _netting_set_columns(record.netting_sets) | sums)
+    bulk.insert(connection, tables.trade, run_key, _trade_columns(record) | {"hierarchy_level": hierarchy_levels})
     for level, figures in record.results.items():
         if level != "trade":
             names = {"level": pa.repeat(level, len(figures.ids)), "id": _text(figures.ids)}
@@ -79,7 +79,6 @@ def _load_header(connection: sa.Connection, record: RunRecord) -> int:
             "base_currency": record.base_currency,
             "code_version": record.code_version,
             "settings": json.loads(json.dumps(_redacted(record.settings), default=str)),
-            "level_3_share": record.settings.get("accounting", {}).get("level_3_share", DEFAULT_LEVEL_3_SHARE),
             "cubes": record.cubes,
             "store": redact_url(record.store),
             "trades": len(record.trades),
@@ -109,19 +108,19 @@ def _load_levels(connection: sa.Connection, run_key: int, record: RunRecord) -> 
         bulk.insert(connection, tables.level, run_key, {"level": [level]} | {name: [0.0] for name in present})
 
 
-def _load_netting_sets(connection: sa.Connection, run_key: int, sets: pd.DataFrame) -> None:
+def _netting_set_columns(sets: pd.DataFrame) -> dict[str, Any]:
     columns = {name: _text(sets[name]) for name in ("netting_set", "counterparty", "funding_set", "csa")}
     columns |= {name: sets[name].to_numpy(bool) for name in ("netting", "rehypothecation", "proxied", "own_proxied")}
-    bulk.insert(connection, tables.netting_set, run_key, columns)
+    return columns
 
 
-def _load_trades(connection: sa.Connection, run_key: int, record: RunRecord) -> None:
+def _trade_columns(record: RunRecord) -> dict[str, Any]:
     columns = {
         name: _text(record.trades[name]) for name in ("trade_id", "netting_set", "desk", "product", "allocation")
     }
     if "trade" in record.results:
         columns |= _worth_storing(_columns(record.results["trade"]))
-    bulk.insert(connection, tables.trade, run_key, columns)
+    return columns
 
 
 def _load_profiles(connection: sa.Connection, run_key: int, record: RunRecord) -> None:

@@ -81,7 +81,6 @@ run = _of_run(
     _required("base_currency"),
     _required("code_version"),
     _required("settings", sa.JSON),
-    _required("level_3_share", sa.Double),
     _required("cubes"),
     _required("store"),
     _required("trades", sa.Integer),
@@ -103,6 +102,7 @@ trade = _of_run(
     "stored_trade",
     _key("trade_id"),
     *map(_required, ["netting_set", "desk", "product", "allocation"]),
+    _required("hierarchy_level", sa.Integer),
     *_with_errors(ALLOCATED),
 )
 total = _of_run("stored_total", _key("level"), _key("id"), *_with_errors(RESULTS))
@@ -111,6 +111,11 @@ netting_set = _of_run(
     _key("netting_set"),
     *map(_required, ["counterparty", "funding_set", "csa"]),
     *(_required(name, sa.Boolean) for name in ["netting", "rehypothecation", "proxied", "own_proxied"]),
+    _required("trades", sa.Integer),
+    *(
+        _required(name, sa.Double)
+        for name in ["gross_assets", "gross_liabilities", "level_3_assets", "level_3_liabilities"]
+    ),
 )
 series = _of_run("stored_series", _key("level"), _key("id"), _required("series", sa.Integer))
 point = _of_run(

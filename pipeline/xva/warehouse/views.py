@@ -80,7 +80,7 @@ _TRADES = {"trades": "integer"}
 _FAIR_VALUE = _amounts("npv cva dva cva_cross cra funding fair_value")
 _BALANCE = _amounts(
     "gross_assets gross_liabilities netting net_assets net_liabilities collateral_held collateral_posted "
-    "net_of_collateral level_3_assets level_3_liabilities previous_fair_value movement reported_fair_value difference"
+    "net_of_collateral level_3_assets level_3_liabilities previous_fair_value movement difference"
 )
 
 VIEWS = {
@@ -147,12 +147,12 @@ VIEWS = {
         | _text("status"),
     ),
     "fair_value_netting_sets": _view(
-        "The trades' fair values by netting set, gross and net, against the set's own figure",
+        "Each netting set's fair value, against its trades' gross and net",
         "netting_set",
         _text("netting_set counterparty") | _TRADES | _FAIR_VALUE | _BALANCE,
     ),
     "fair_value_summary": _view(
-        "The trades' fair values in total, gross and net, against the book's own figure",
+        "The book's fair value, against its trades' gross and net",
         "",
         _TRADES | _FAIR_VALUE | _BALANCE,
     ),

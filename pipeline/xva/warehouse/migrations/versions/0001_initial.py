@@ -98,7 +98,6 @@ def _create_run_tables() -> None:
         _required("as_of", sa.Date),
         _required("base_currency code_version"),
         _required("settings", sa.JSON),
-        _required("level_3_share", sa.Double),
         _required("cubes store"),
         _required("trades netting_sets excluded_netting_sets", sa.Integer),
         _required("published_at", TIME),
@@ -126,6 +125,7 @@ def _create_figure_tables() -> None:
         "stored_trade",
         _keys("trade_id"),
         _required("netting_set desk product allocation"),
+        _required("hierarchy_level", sa.Integer),
         _optional(_with_errors(ALLOCATED)),
     )
     _of_run("stored_total", _keys("level id"), _optional(_with_errors(RESULTS)))
@@ -134,6 +134,8 @@ def _create_figure_tables() -> None:
         _keys("netting_set"),
         _required("counterparty funding_set csa"),
         _required("netting rehypothecation proxied own_proxied", sa.Boolean),
+        _required("trades", sa.Integer),
+        _required("gross_assets gross_liabilities level_3_assets level_3_liabilities", sa.Double),
     )
     _of_run("stored_series", _keys("level id"), _required("series", sa.Integer))
     _of_run(

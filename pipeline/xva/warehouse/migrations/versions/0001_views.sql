@@ -2,13 +2,13 @@
 -- SQLite keeps the written order of a CROSS JOIN, so each query starts from the run and follows primary keys.
 
 CREATE VIEW stored_header AS
-SELECT run_key, run_id, book, as_of, base_currency, level_3_share, previous_key,
+SELECT run_key, run_id, book, as_of, base_currency, previous_key,
     superseded_by IS NULL AS is_current,
     CASE WHEN excluded_netting_sets = 0 THEN 'complete' ELSE 'incomplete' END AS completeness
 FROM stored_run;
 
 CREATE VIEW stored_wide_trade AS
-SELECT l.run_key, f.trade_id, f.netting_set, f.desk, f.product, f.allocation,
+SELECT l.run_key, f.trade_id, f.netting_set, f.desk, f.product, f.allocation, f.hierarchy_level,
     $trade_columns
 FROM stored_level l CROSS JOIN stored_trade f
 WHERE l.level = 'trade' AND f.run_key = l.run_key;

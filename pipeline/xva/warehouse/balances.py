@@ -1,0 +1,37 @@
+"""What the fair-value extract needs of all trades together, worked out once, at publication."""
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Floats, Ints
+from xva.warehouse.record import RunRecord
+
+DEFAULT_LEVEL_3_SHARE = 0.10
+
+
+def balances(record: RunRecord) -> tuple[Ints, dict[str, Floats | Ints]]:
+    """Each trade's level in the fair-value hierarchy [trades], and sums over trades by column [netting sets].
+
+    A trade is level 3 if its cva on a proxied counterparty, or its dva on a proxied bank, exceeds `level_3_share` of
+    its fair value in size. Otherwise it is level 2.
+    """
+    sets = record.netting_sets
+    owner = pd.Index(sets["netting_set"]).get_indexer(record.trades["netting_set"])
+    values = record.results["trade"].values if "trade" in record.results else {}
+    fair_value, cva, dva = (
+        np.asarray(values.get(metric, np.zeros(len(owner))))
+        for metric in ("fair_value", "accounting_cva", "accounting_dva")
+    )
+    limit = record.settings.get("accounting", {}).get("level_3_share", DEFAULT_LEVEL_3_SHARE) * np.abs(fair_value)
+    level_3 = sets["proxied"].to_numpy(bool)[owner] & (np.abs(cva) > limit)
+    level_3 |= sets["own_proxied"].to_numpy(bool)[owner] & (np.abs(dva) > limit)
+
+    assets, liabilities = np.maximum(fair_value, 0), np.minimum(fair_value, 0)
+    amounts = {
+        "gross_assets": assets,
+        "gross_liabilities": liabilities,
+        "level_3_assets": assets * level_3,
+        "level_3_liabilities": liabilities * level_3,
+    }
+    sums = {name: np.bincount(owner, amount, len(sets)) for name, amount in amounts.items()}
+    return np.where(level_3, 3, 2), {"trades": np.bincount(owner, minlength=len(sets)), **sums}
