@@ -49,7 +49,7 @@ def test_fx_allows_for_both_currencies_rates_in_either_direction(quoted_as, row)
     correlations = [("USD", "GBPUSD", -0.4), ("GBP.2", "GBPUSD", 0.35), ("USD", "GBP.2", 0.3)]
     quotes = quotes_of(quoted_as, forward("GBPUSD", "USD", "GBP"), correlations)
     model, findings = build(RATE_MODELS + (lognormal(row, np.nan) if row else []), correlations, quotes)
-    assert factor(model, row or "GBPUSD").volatilities == pytest.approx(PIECES, rel=1e-8)
+    assert factor(model, row or quoted_as).volatilities == pytest.approx(PIECES, rel=1e-8)
     assert [d[3] for d in findings.diagnostics if d[0] == "calibration"] == pytest.approx([q[3] for q in quotes])
     assert not findings.warnings
 

@@ -44,9 +44,13 @@ def jamshidian(a, volatility):
 
 @pytest.fixture(scope="module")
 def g2_quotes():
+    return quotes_of_g2(G2)
+
+
+def quotes_of_g2(parameters):
     """This engine takes the swap's start for the expiry, so these options expire on business days."""
     places = [(ql.UnitedKingdom().adjust(TODAY + ql.Period(expiry)).ISO(), tenor) for expiry, tenor in GRID]
-    return [quantlib_quote(lambda curve: ql.G2SwaptionEngine(ql.G2(curve, *G2), 8, 200), *place) for place in places]
+    return [quantlib_quote(lambda curve: ql.G2SwaptionEngine(ql.G2(curve, *parameters), 8, 200), *at) for at in places]
 
 
 def fitted(findings):
@@ -110,6 +114,12 @@ def test_g2_recovers_whichever_parameters_are_absent(g2_quotes, given):
     assert fitted(findings) == pytest.approx({row[2]: G2[i] for i, row in enumerate(rows) if i not in given}, rel=1e-4)
     assert model.correlation[1, 2] == pytest.approx(G2[4], rel=1e-4)
     assert not findings.warnings
+
+
+def test_g2_is_not_caught_by_the_local_minimum_where_one_factor_vanishes():
+    parameters = (0.53, 0.016, 0.06, 0.008, -0.65)
+    _, findings = build(USD + two_factors("GBP", "g2", *parameters)[::2], quotes=quotes_of_g2(parameters))
+    assert fitted(findings) == pytest.approx({"volatility_1": 0.016, "volatility_2": 0.008}, rel=1e-4)
 
 
 def test_g2_takes_its_correlation_from_either_table(g2_quotes):

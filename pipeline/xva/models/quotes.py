@@ -67,7 +67,7 @@ def quoted_specifications(
             needs = "hull_white reversion" if asset.kind == "currency" else "two_factor reversions and correlation"
             cause = f"the quotes of {name} are not used: to be fitted to them it needs its {needs} in models"
             findings.warnings.append(Problem("volatilities", cause, quotes[name][0].row, "factor", "no model to fit"))
-    return [Specification(name, "lognormal", None, {}) for name in added]
+    return [Specification(min(row.factor for row in quotes[name]), "lognormal", None, {}) for name in added]
 
 
 def read_quotes(market: Market, rows: Sequence[Any], findings: Findings, *, swaptions: bool) -> Quotes | None:

@@ -17,8 +17,9 @@ from xva.problems import Problem
 
 #: The range searched for each kind of G2++ parameter, and the size of a typical change in it.
 _RANGES = {"reversion": (-0.05, 5.0, 0.1), "volatility": (0.0, 0.5, 0.005), "correlation": (-0.99, 0.99, 0.5)}
-#: Where searches start: two reversions and the correlation.
-_STARTS = ((0.5, 0.04, -0.6), (0.04, 0.5, -0.6), (1.5, 0.1, 0.3), (0.1, 1.5, 0.3))
+#: Where searches start: a fast factor's reversion and volatility, a slow one's, and the correlation. Volatilities are
+#: multiples of the mean quote.
+_STARTS = (((0.5, 1.0), (0.04, 1.0), -0.6), ((0.3, 4.0), (0.02, 1.5), -0.8), ((1.5, 2.0), (0.1, 1.0), 0.3))
 
 
 def calibrate_rates(market: Market, spec: Specification, rows: Sequence[Any], findings: Findings) -> Specification:
@@ -92,13 +93,13 @@ def _fit_g2(spec: Specification, quotes: Quotes, swaptions: Swaptions) -> tuple[
         return (_model_volatilities(spec.filled(constants(values)), quotes, swaptions) - quotes.values) / level
 
     starts = [
-        {"reversion_1": first, "reversion_2": second, "correlation": correlation}
-        for first, second, correlation in _STARTS
-        if first > second or not alike
+        dict(zip(spec.expected, (one[0], one[1] * level, other[0], other[1] * level, correlation), strict=True))
+        for fast, slow, correlation in _STARTS
+        for one, other in ([(fast, slow)] if alike else [(fast, slow), (slow, fast)])
     ]
     fits = [
         least_squares(errors, start, bounds=(low, high), x_scale=scale, gtol=1e-12, max_nfev=100)
-        for start in dict.fromkeys(tuple(start.get(name, level) for name in names) for start in starts)
+        for start in dict.fromkeys(tuple(start[name] for name in names) for start in starts)
     ]
     fitted = constants(min(fits, key=lambda fit: fit.cost).x)
     if alike and fitted["reversion_1"] < fitted["reversion_2"]:

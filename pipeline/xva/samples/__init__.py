@@ -1,0 +1,1 @@
+"""Books to try the engine on: a small example, and large synthetic ones."""

@@ -1,0 +1,13 @@
+"""The example book, which ships in the package as the files that a user would write."""
+
+from pathlib import Path
+
+from xva.samples.folders import write_files
+
+EXAMPLE = Path(__file__).parent / "example_book"
+
+
+def write_example(folder: Path | str) -> Path:
+    """Copy the example into `folder`. Raises UsageError if that exists and is not empty."""
+    files = sorted(path for path in EXAMPLE.rglob("*") if path.is_file())
+    return write_files(Path(folder), {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in files})
