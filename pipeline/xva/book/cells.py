@@ -21,6 +21,7 @@ from xva.book.sheet import Cells
 _PLAIN_NUMBER = r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?$"
 _MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$"
 _NOT_A_NAME = r"[\x00-\x1f\x{fffd}]|^#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|UNCALCULATED!)$"
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 #: Position of a distinct text, to the kind and the cause of its problem.
 Faults = dict[int, tuple[str, str]]
@@ -66,24 +67,23 @@ def read_cells(column: Column, cells: Cells, style: Style, report: TableFindings
     for kind in dict.fromkeys(kind for kind, _ in faults.values()):
         where = np.isin(cells.codes, [code for code, fault in faults.items() if fault[0] == kind])
         report.refuse(where, column.name, kind, lambda at: faults[cells.codes[at]][1])
-    return spread(column, values, cells.codes)
+    return _expand(column, values, cells.codes)
 
 
 def absent_cells(column: Column, count: int) -> Any:
     """The array of a column that is not in the file."""
-    return spread(column, [_empty(column)], np.zeros(count, np.int8))
+    return _expand(column, [_empty(column)], np.zeros(count, np.int8))
 
 
-def spread(column: Column, values: Any, codes: np.ndarray) -> Any:
+def _expand(column: Column, values: Any, codes: np.ndarray) -> Any:
     """`values[codes]`, in the column's type."""
     if column.kind in ("name", "dates", "pillar", "tenor"):
         texts = values.cast(pa.large_string()) if isinstance(values, pa.Array) else pa.array(values, pa.large_string())
         return pd.array(texts.take(codes), dtype="str")
     if column.kind in ("keyword", "currency", "index", "calendar", "frequency"):
         return categorical(values, codes)
-    return np.asarray(values, {"flag": "bool", "whole": "int32", "date": "datetime64[s]"}.get(column.kind, "float64"))[
-        codes
-    ]
+    dtype = {"flag": "bool", "whole": "int32", "date": "datetime64[s]"}.get(column.kind, "float64")
+    return np.asarray(values, dtype)[codes]
 
 
 def categorical(values: list[str], codes: np.ndarray) -> pd.Categorical:
@@ -110,14 +110,14 @@ def _quoted(text: str) -> str:
 def _names(cells: Cells, faults: Faults) -> pa.Array:
     for code in np.flatnonzero(_matches(cells.texts, _NOT_A_NAME)).tolist():
         text = _quoted(cells.texts[code].as_py())
-        faults[code] = ("bad name", f"{text} is a spreadsheet error, or holds a line break or a damaged character")
+        faults[code] = ("bad name", f"{text} is a spreadsheet error, or holds a control or damaged character")
     for code in np.flatnonzero(pc.utf8_length(cells.texts).to_numpy() > MAX_NAME_LENGTH).tolist():
         faults[code] = ("bad name", f"is longer than {MAX_NAME_LENGTH} characters")
     return cells.texts if pc.all(pc.string_is_ascii(cells.texts)).as_py() else pc.utf8_normalize(cells.texts, "NFC")
 
 
 def _number(text: str, mark: str, column: Column) -> float | None:
-    return read_number(text, mark, grouped=column.kind != "rate") if len(text) < 100 else None
+    return read_number(text.translate(_FULL_WIDTH), mark, grouped=column.kind != "rate") if len(text) < 100 else None
 
 
 def _numbers(column: Column, cells: Cells, style: Style, faults: Faults) -> np.ndarray:
@@ -175,7 +175,7 @@ def _settled_number(text: str, column: Column, style: Style) -> float | tuple[st
 
 def _words(column: Column, cells: Cells, style: Style, faults: Faults) -> list[Any]:
     """A faulty keyword stays as typed, so that later checks do not take it for the default."""
-    texts = cells.texts.to_pylist()
+    texts = [text if text.isascii() else text.translate(_FULL_WIDTH) for text in cells.texts.to_pylist()]
     date_style = style.dates
     if column.kind in ("date", "dates", "pillar") and date_style.order == "auto":
         pieces = [piece for text in texts for piece in dates.split_dates(text)] if column.kind == "dates" else texts

@@ -41,6 +41,8 @@ class DateStyle:
 
 def read_date(text: str, style: DateStyle) -> dt.date | None:
     """The date, or None if the text is no date or could be two."""
+    if match := _FORMS[0].fullmatch(text):
+        return _date(*match.groups(), style)
     text = _MIDNIGHT.sub("", text.casefold())
     if serial := re.fullmatch(r"([3-9][0-9]{4})(?:[.,]0+)?", text):
         return style.epoch + dt.timedelta(days=int(serial[1]))
@@ -61,6 +63,8 @@ def orders_shown(texts: Iterable[str]) -> set[str]:
     """The orders of day and month that some of these dates can only be in."""
     orders = set()
     for text in texts:
+        if text[:4].isdigit():
+            continue
         match = _EITHER_ORDER.fullmatch(_MIDNIGHT.sub("", text.casefold()))
         if match and match[2] != "." and (int(match[1]) > 12) != (int(match[3]) > 12):
             orders.add("dmy" if int(match[1]) > 12 else "mdy")

@@ -40,7 +40,8 @@ def parse_settings(content: bytes, *, overrides: Overrides = ()) -> Settings:
 def inspect_settings(content: bytes, *, overrides: Overrides = ()) -> tuple[Settings | None, list[Problem]]:
     """The problems, and the settings that remain without the faulty ones, if those are enough to read the tables."""
     try:
-        document = tomllib.loads(as_utf8(content, None)[0].decode().replace("\r\n", "\n").replace("\r", "\n"))
+        text = as_utf8(content, None)[0].decode().replace("\u00a0", " ")
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except ValueError as error:
         return None, [_problem(f"is not valid TOML: {error}")]
     problems: list[Problem] = []

@@ -96,7 +96,9 @@ SCHEDULES = Table(
         Column("leg", "keyword", "The leg that changes", required=True, choices=SIDES),
         Column("from", "date", "Day from which the new terms hold", required=True),
         Column("notional", "amount", "New notional; unchanged if empty", bounds=_NOT_NEGATIVE),
-        Column("rate", "rate", "New rate; unchanged if empty", usual=USUAL_RATE),
+        Column(
+            "rate", "rate", "New rate of a fixed leg, or spread of a floating one; unchanged if empty", usual=USUAL_RATE
+        ),
     ),
     key=("trade_id", "leg", "from"),
 )

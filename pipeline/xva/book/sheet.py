@@ -38,6 +38,12 @@ class Cells:
         numeric = pa.types.is_floating(whole.type) or pa.types.is_decimal(whole.type)
         return cls(texts, encoded.indices.to_numpy(), np.full(len(texts), numeric))
 
+    def take(self, rows: np.ndarray) -> Self:
+        """These rows only, without the texts that only others held."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        return type(self)(self.texts.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes], self.native[used])
+
     @property
     def blank(self) -> np.ndarray:
         """Which of `texts` are empty."""

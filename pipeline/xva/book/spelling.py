@@ -7,8 +7,8 @@ from functools import cache
 
 
 def squash(text: str) -> str:
-    """Lower case, letters and digits only: the form in which headers and keywords are compared."""
-    return re.sub(r"[\W_]+", "", text.casefold())
+    """Lower case, with letters, digits and `+` only (30E+/360 is not 30E/360): how keywords are compared."""
+    return re.sub(r"[^\w+]|_", "", text.casefold())
 
 
 def nearest(text: str, names: Iterable[str], *, cutoff: float = 0.7) -> str | None:
@@ -54,6 +54,7 @@ SYNONYMS = {
     "swap": "irs interestrateswap ois basisswap",
     "fx_forward": "fxfwd",
     "hull_white": "hw hw1f",
+    "g2": "g2++",
 }
 
 

@@ -1,6 +1,5 @@
 """Reads one table's file, in any format, into a typed frame."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -35,7 +34,7 @@ def parse_table(table: Table, content: bytes, settings: Settings, findings: Find
     findings.warnings += [*sheet.warnings, *warnings]
     rows, used = sheet.rows, _used_rows(sheet)
     if not used.all():
-        rows, matched = rows[used], {name: replace(cells, codes=cells.codes[used]) for name, cells in matched.items()}
+        rows, matched = rows[used], {name: cells.take(used) for name, cells in matched.items()}
     style = Style(
         mark_shown((table.column(name), cells) for name, cells in matched.items()),
         settings.input.decimal_mark,

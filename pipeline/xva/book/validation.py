@@ -61,6 +61,8 @@ def check_tables(
                 parties.check_post_spread(frame, frames["netting_sets"], report)
             case "curves":
                 quotes.check_curves(frame, conventions, report)
+            case "spots":
+                quotes.check_spots(frame, conventions, report)
             case "models":
                 quotes.check_models(frame, report)
             case "volatilities":

@@ -19,6 +19,7 @@ from xva.book.sheet import Cells, Sheet, find_header, header_scores, refuse_over
 from xva.book.spelling import squash
 from xva.problems import Problem
 
+_EXCEL_ROWS = 1_048_576
 _ERROR_CELL = re.compile(rb'<(?:\w+:)?c\b([^>]*\bt="e"[^>]*)(?<!/)>.*?<(?:\w+:)?v>([^<]*)<', re.DOTALL)
 _UNCALCULATED_CELL = re.compile(
     rb'<c\b((?![^>]*\bt="str")[^>]*)><f\b(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -40,7 +41,8 @@ def read_workbook(table: Table, content: bytes) -> Sheet:
         refuse_oversize(table, rows=last_row + 1, columns=last_column + 1)
         lines: list[list[Any]] = sheets[name].to_python(skip_empty_area=False)
         for row, column, text in _valueless_cells(archive, name):
-            if row <= last_row and column <= last_column:
+            if row < _EXCEL_ROWS and column <= last_column:
+                lines += [[""] * (last_column + 1) for _ in range(len(lines), row + 1)]
                 lines[row][column] = text
         from_1904 = re.search(rb'date1904="(?:1|true)"', archive.read("xl/workbook.xml"))
     except (CalamineError, zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError) as error:

@@ -1,4 +1,4 @@
-"""Warns of market data that is legal, but surely wrong."""
+"""Checks market data, mostly for what is legal but surely wrong."""
 
 from collections.abc import Collection
 
@@ -9,7 +9,7 @@ from xva.book.dates import tenor_days
 from xva.book.findings import Lookup, TableFindings, filled, is_in
 from xva.book.schema import USUAL_RATE
 from xva.book.settings import Settings
-from xva.book.spelling import nearest
+from xva.book.spelling import currency_pair, nearest
 from xva.market.conventions import Conventions
 
 _USUAL_HAZARD = 2.0
@@ -37,6 +37,23 @@ def check_curves(curves: pd.DataFrame, conventions: Conventions, report: TableFi
             own = rates & is_in(curves["curve"], [name])
             cause = f"{name!r} is not an index, so no index uses this curve; did you mean {index!r}?"
             report.warn(own & (own.cumsum() == 1), "curve", "curve of no index", cause)
+
+
+def check_spots(spots: pd.DataFrame, conventions: Conventions, report: TableFindings) -> None:
+    names, quoted_in = spots["name"].tolist(), spots["currency"].tolist()
+    unpriced = [not code and not currency_pair(name) for name, code in zip(names, quoted_in, strict=True)]
+    cause = "is required for an equity or a commodity; an exchange rate is named like EURUSD"
+    report.refuse(unpriced, "currency", "missing term", cause)
+    currencies = {index.currency for index in conventions.indices.values()}
+    report.refuse(
+        [
+            name == currency_pair(name, currencies) and code not in ("", name[3:])
+            for name, code in zip(names, quoted_in, strict=True)
+        ],
+        "currency",
+        "pair in another currency",
+        lambda at: f"{names[at]} is quoted in {names[at][3:]}, not {quoted_in[at]}",
+    )
 
 
 def check_models(models: pd.DataFrame, report: TableFindings) -> None:

@@ -102,7 +102,7 @@ def check_trades(frame: pd.DataFrame, settings: Settings, conventions: Conventio
     for side in SIDES:
         _check_coupon(trades, side, conventions)
     _check_currencies(trades)
-    _check_calendars(trades, conventions)
+    check_calendar(trades["calendar"], conventions, report)
     _check_dates(trades, settings)
     _check_expiries(trades)
     _check_strikes(trades)
@@ -157,8 +157,9 @@ def _implied(trades: _Trades, name: str) -> np.ndarray:
     if name == "position":
         implied |= trades.are("cap", "floor") & (is_in(column, ["long"]) == trades.has_leg["receive"])
     if name == "expiry":
-        on_end = column.to_numpy() == trades["end"].to_numpy().astype("datetime64[D]").astype(str)
-        implied |= trades.are("equity_option", "commodity_option") & on_end
+        options = trades.are("equity_option", "commodity_option") & trades.given["expiry"]
+        ends = trades["end"].to_numpy()[options].astype("datetime64[D]").astype(str)
+        implied[options] = column[options].to_numpy() == ends
     return implied
 
 
@@ -195,16 +196,6 @@ def _check_currencies(trades: _Trades) -> None:
     refuse(trades.are("fx_forward", "fx_option") & both & alike, "pay_currency", "one currency", cause)
     cause = "must equal receive_currency: a swaption is in one currency"
     refuse(trades.are("swaption") & both & ~alike, "pay_currency", "two currencies", cause)
-
-
-def _check_calendars(trades: _Trades, conventions: Conventions) -> None:
-    check_calendar(trades["calendar"], conventions, trades.report)
-    by_default = trades.are(*ACCRUING) & ~trades.given["calendar"]
-    for side in SIDES:
-        currency = trades[f"{side}_currency"]
-        lacking = [code for code in currency.array.categories if code and not conventions.has_calendar(code)]
-        cause = "this currency has no built-in calendar; name one in the column calendar, or add it to market/holidays"
-        trades.report.refuse(by_default & is_in(currency, lacking), f"{side}_currency", "no calendar", cause)
 
 
 def check_calendar(column: pd.Series, conventions: Conventions, report: TableFindings) -> None:
