@@ -12,6 +12,7 @@ from xva.market.dates import as_dates, days_after, tabulated
 from xva.market.snapshot import Market
 from xva.products.contracts import Holdings
 from xva.products.findings import Findings
+from xva.products.rights import Options
 from xva.products.risk import RiskTerms
 
 #: Each leg's prefix in the trades table, and the sign of its payments to the bank.
@@ -85,6 +86,7 @@ class Claims:
     holdings: tuple[Holdings, ...] = ()
     margin: tuple[Holdings, ...] = ()
     risk: tuple[RiskTerms, ...] = ()
+    options: tuple[Options, ...] = ()
 
 
 def present_values(market: Market, asset: str, days: Ints) -> Floats:

@@ -10,14 +10,18 @@ from xva.arrays import Ints
 from xva.market.snapshot import Market
 from xva.problems import Problem
 from xva.products.batch import Batch, Claims
+from xva.products.caps import compile_caps
 from xva.products.cash_flows import compile_cash_flows
 from xva.products.commodity_swaps import compile_commodity_swaps
 from xva.products.contracts import Holdings
+from xva.products.european_options import compile_fx_options, compile_price_options
 from xva.products.findings import Findings
 from xva.products.forwards import compile_forwards
 from xva.products.fx_forwards import compile_fx_forwards
+from xva.products.rights import Options
 from xva.products.risk import RiskTerms
 from xva.products.swaps import compile_swaps
+from xva.products.swaptions import compile_swaptions
 
 PRODUCTS: dict[str, Callable[[Batch], Iterable[Claims]]] = {
     "swap": compile_swaps,
@@ -26,6 +30,12 @@ PRODUCTS: dict[str, Callable[[Batch], Iterable[Claims]]] = {
     "equity_forward": compile_forwards,
     "commodity_forward": compile_forwards,
     "commodity_swap": compile_commodity_swaps,
+    "swaption": compile_swaptions,
+    "cap": compile_caps,
+    "floor": compile_caps,
+    "fx_option": compile_fx_options,
+    "equity_option": compile_price_options,
+    "commodity_option": compile_price_options,
 }
 
 
@@ -42,6 +52,8 @@ class Compiled:
     #: A row for every trade, in the table's order.
     risk: RiskTerms
     problems: tuple[Problem, ...]
+    #: The payments that depend on a holder's choice.
+    options: Options
 
 
 def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market) -> Compiled:
@@ -57,14 +69,15 @@ def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market
 
     holdings = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.holdings)])
     margin = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.margin)])
-    unvalued = holdings.trade[~np.isfinite(holdings.value)]
+    options = Options.join([part for claim in claims for part in claim.options])
+    unvalued = np.concatenate([part.trade[~np.isfinite(part.value)] for part in (holdings, options.holdings)])
     batch.findings.refuse(unvalued, "product", "its terms and the market give it no finite value", "no finite value")
 
     terms = RiskTerms.join([RiskTerms.build(everyone), *(part for claim in claims for part in claim.risk)])
     rows = np.arange(len(trades))
     rows[terms.trade[len(trades) :]] = np.arange(len(trades), len(terms))
     risk = terms.take(rows)
-    return Compiled(holdings, margin, risk.last, risk, batch.findings.problems())
+    return Compiled(holdings, margin, risk.last, risk, batch.findings.problems(), options)
 
 
 def _steps(trades: pd.DataFrame, schedules: pd.DataFrame) -> pd.DataFrame:

@@ -7,28 +7,46 @@ from xva.market.snapshot import Market
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios
 from xva.products.compiling import Compiled
+from xva.valuation.options.exchanges import ExchangeOptions, exchange_values
+from xva.valuation.options.rate_options import RateOptions, swaption_values
 from xva.valuation.pricer import Pricer
+from xva.valuation.rows import Family
 
 
 def build_pricer(
     compiled: Compiled, market: Market, scenarios: Scenarios, days: Ints, *, owner: Ints, owners: int
 ) -> Pricer:
-    return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners)
+    options, families = compiled.options.of(owner >= 0), list[Family]()
+    if len(options.exchanges):
+        families.append(ExchangeOptions(options.exchanges, scenarios, days))
+    if len(options.exercises) or options.exchanges.is_caplet.any():
+        families.append(RateOptions(options, scenarios, days, len(owner)))
+    return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners, options=families)
 
 
 def present_values(compiled: Compiled, market: Market, model: Model) -> Floats:
     """[trades]: today's risk-free values."""
-    return np.bincount(compiled.holdings.trade, compiled.holdings.value, len(compiled.last_payment)).astype(float)
+    holdings, options, exchanges = compiled.holdings, compiled.options, compiled.options.exchanges
+    values = _by_trade(compiled, holdings.trade, holdings.value)
+    if len(exchanges):
+        values += _by_trade(compiled, exchanges.trade, exchanges.sign * exchange_values(exchanges, model))
+    if len(options.exercises):
+        values += swaption_values(options, model, len(values))
+    return values
 
 
 def sizes(compiled: Compiled) -> Floats:
     """[trades]: the gross value of each trade's claims, which its rounding errors are proportional to."""
-    return np.bincount(compiled.holdings.trade, np.abs(compiled.holdings.value), len(compiled.last_payment)).astype(
-        float
-    )
+    plain, optional = compiled.holdings, compiled.options.holdings
+    gross = _by_trade(compiled, plain.trade, np.abs(plain.value))
+    return gross + _by_trade(compiled, optional.trade, np.abs(optional.value))
 
 
 def assets_held(compiled: Compiled, asset: int) -> Ints:
     """The trades whose value depends on the model of `asset`."""
-    holdings = compiled.holdings
-    return np.unique(holdings.trade[(holdings.asset == asset) | (holdings.currency == asset)])
+    parts = (compiled.holdings, compiled.options.holdings)
+    return np.unique(np.concatenate([part.trade[(part.asset == asset) | (part.currency == asset)] for part in parts]))
+
+
+def _by_trade(compiled: Compiled, trade: Ints, amounts: Floats) -> Floats:
+    return np.bincount(trade, amounts, len(compiled.last_payment)).astype(float)

@@ -1,0 +1,96 @@
+"""What options compile to. Days, assets and `trade` are as in `contracts`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+from xva.products.contracts import Columns, Holdings
+
+Wider = TypeVar("Wider", bound=Holdings)
+
+
+@dataclass(frozen=True)
+class Exchanges(Holdings):
+    """Rights to exchange a holding and a known amount of `strike_currency`, both paid on `pay`.
+
+    The amount is worth `strike` today; it and `value` are positive. The holder decides on `expiry`, and then receives
+    the holding if `call` is 1 or gives it if `call` is -1. `sign` is 1 where the bank is the holder, else -1.
+    """
+
+    strike: Floats
+    strike_currency: Ints
+    expiry: Ints
+    call: Ints
+    sign: Floats
+
+    @property
+    def is_caplet(self) -> Flags:
+        return self.asset == self.strike_currency
+
+    @property
+    def strikes(self) -> Holdings:
+        return Holdings.known(self.trade, self.strike, self.strike_currency, self.pay)
+
+
+@dataclass(frozen=True)
+class Exercises(Columns):
+    """The future days on which a swaption can be exercised, a row for each. `sign` is 1 if the bank holds it."""
+
+    day: Ints
+    currency: Ints
+    cash: Flags
+    sign: Floats
+
+
+@dataclass(frozen=True)
+class Underlying(Holdings):
+    """The holdings of swaptions' swaps, seen by the holder. Exercise on or before `start` enters one."""
+
+    start: Ints
+
+
+def extended(kind: type[Wider], holdings: Holdings, **more: Any) -> Wider:
+    """`holdings` with further columns, each an array or one value for all."""
+    columns = {name: np.broadcast_to(values, len(holdings)).copy() for name, values in more.items()}
+    return kind(**{column.name: getattr(holdings, column.name) for column in fields(Holdings)}, **columns)
+
+
+def _no_exchanges() -> Exchanges:
+    return extended(Exchanges, Holdings.empty(), strike=0.0, strike_currency=0, expiry=0, call=0, sign=0.0)
+
+
+def _no_exercises() -> Exercises:
+    none = Holdings.empty()
+    return Exercises(none.trade, none.pay, none.currency, none.deposit, none.value)
+
+
+@dataclass(frozen=True)
+class Options:
+    exchanges: Exchanges = field(default_factory=_no_exchanges)
+    exercises: Exercises = field(default_factory=_no_exercises)
+    underlying: Underlying = field(default_factory=lambda: extended(Underlying, Holdings.empty(), start=0))
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        parts = [cls(), *parts]
+        return cls(
+            Exchanges.join([part.exchanges for part in parts]),
+            Exercises.join([part.exercises for part in parts]),
+            Underlying.join([part.underlying for part in parts]),
+        )
+
+    def of(self, trades: Flags) -> "Options":
+        """The options of the chosen `trades` [trades]."""
+        return Options(
+            self.exchanges.take(trades[self.exchanges.trade]),
+            self.exercises.take(trades[self.exercises.trade]),
+            self.underlying.take(trades[self.underlying.trade]),
+        )
+
+    @property
+    def holdings(self) -> Holdings:
+        """Everything that exercise could deliver."""
+        return Holdings.join([self.exchanges, self.exchanges.strikes, self.underlying])

@@ -1,0 +1,1 @@
+"""The values of options, in the model that the scenarios follow."""

@@ -1,0 +1,125 @@
+"""Functions on a uniform grid in one or two dimensions, many at a time. Positions are counted in cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xva.arrays import Floats
+
+#: Standard deviations at each end of an axis, over which a function is bent to meet its other end.
+_MARGIN = 0.9
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`counts` nodes along each axis, over `width` standard deviations either way. Functions are [n, size], with the
+    first axis running fastest."""
+
+    counts: tuple[int, ...]
+    width: float
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.counts))
+
+    @property
+    def spectrum_shape(self) -> tuple[int, ...]:
+        return (*self.counts[1:], self.counts[0] // 2 + 1)
+
+    @cached_property
+    def spacing(self) -> Floats:
+        return 2 * self.width / np.array(self.counts)
+
+    @cached_property
+    def centre(self) -> Floats:
+        return (np.array(self.counts) - 1) / 2
+
+    @cached_property
+    def offsets(self) -> Floats:
+        """[axes, size]: the nodes, from the centre."""
+        return np.indices(self.counts[::-1]).reshape(len(self.counts), -1)[::-1] - self.centre[:, None]
+
+    def exponentials(self, level: Floats, slope: Floats) -> Floats:
+        """Sums of `level` [n, terms] times exp(`slope` [n, terms, axes] . offset), as products of two short tables."""
+        run = self.counts[0] if len(self.counts) > 1 else 32
+        within, between = self.offsets[:, :run], self.offsets[:, ::run] - self.offsets[:, :1]
+        middle = between.mean(axis=1, keepdims=True)
+        rows = level[:, :, None] * np.exp(slope @ (between - middle))
+        return (rows.swapaxes(1, 2) @ np.exp(slope @ (within + middle))).reshape(len(level), self.size)
+
+    def positive_part(self, values: Floats) -> Floats:
+        """max(values, 0), with the two nodes around each kink moved so that sums over the first axis are integrals.
+
+        This is the Euler-Maclaurin term of a jump in slope, a share t of the way through a cell: (t² - t + 1/6) / 2.
+        """
+        flat, positive = values.ravel(), values.ravel() > 0
+        kink = np.flatnonzero(positive[1:] != positive[:-1])
+        kink = kink[(kink + 1) % self.counts[0] > 0]
+        jump = flat[kink] - flat[kink + 1]
+        share = flat[kink] / jump
+        missing = np.abs(jump) * (share * (share - 1) + 1 / 6) / 2
+        result = np.maximum(flat, 0)
+        result[kink] += missing * (1 - share)
+        result[kink + 1] += missing * share
+        return result.reshape(values.shape)
+
+    def spectrum(self, values: Floats) -> np.ndarray:
+        """Fourier transforms, once the functions' margins are bent in place to make them periodic."""
+        values = values.reshape(len(values), *self.counts[::-1])
+        for axis, weight in enumerate(self._margins, 1):
+            lines, cells = np.moveaxis(values, -axis, -1), len(weight)
+            meeting = (lines[..., :1] + lines[..., -1:]) / 2
+            lines[..., :cells] += weight * (meeting - lines[..., :cells])
+            lines[..., -cells:] += weight[::-1] * (meeting - lines[..., -cells:])
+        return np.fft.rfft(values) if len(self.counts) == 1 else np.fft.rfft2(values)
+
+    def blur(self, spectra: np.ndarray, covariance: Floats) -> Floats:
+        """The functions' expectations after a Gaussian step of `covariance` [n, axes, axes] from each node."""
+        exponent = covariance.reshape(len(spectra), -1) @ self._frequency_products
+        damped = spectra * np.exp(np.clip(exponent, -200, 0, out=exponent), out=exponent).reshape(spectra.shape)
+        return (np.fft.irfft(damped) if len(self.counts) == 1 else np.fft.irfft2(damped)).reshape(len(spectra), -1)
+
+    def interpolate(self, values: Floats, positions: Floats) -> Floats:
+        """[n, points]: cubic interpolation, in single precision, at `positions` [n, axes, points]. Flat outside."""
+        flat, weights = values.astype(np.float32).ravel(), []
+        corner, strides = self.size * np.arange(len(values))[:, None], (1, self.counts[0])
+        for axis, count in enumerate(self.counts):
+            position = np.clip(positions[:, axis], 1, count - 2.001)
+            cell = np.floor(position)
+            weights.append(_cubic_weights((position - cell).astype(np.float32)))
+            corner = corner + (cell.astype(np.intp) - 1) * strides[axis]
+
+        def along(axis: int, start: int) -> Floats:
+            if axis < 0:
+                return flat[start:].take(corner, mode="wrap")
+            total = along(axis - 1, start) * weights[axis][0]
+            for node in range(1, 4):
+                total += along(axis - 1, start + node * strides[axis]) * weights[axis][node]
+            return total
+
+        return along(len(self.counts) - 1, 0)
+
+    @cached_property
+    def _margins(self) -> list[Floats]:
+        cells = [round(_MARGIN / spacing) for spacing in self.spacing]
+        return [np.cos(np.pi / 2 * (np.arange(count) + 0.5) / (count + 0.5)) ** 2 for count in cells]
+
+    @cached_property
+    def _frequency_products(self) -> Floats:
+        """[axes x axes, frequencies]: -k k' / 2."""
+        axes = [np.fft.rfftfreq(self.counts[0]), *map(np.fft.fftfreq, self.counts[1:])]
+        waves = 2 * np.pi * np.array(np.meshgrid(*axes)).reshape(len(axes), -1)
+        return (-waves[:, None] * waves / 2).reshape(len(axes) ** 2, -1)
+
+
+def _cubic_weights(share: Floats) -> list[Floats]:
+    """Lagrange's weights on nodes -1, 0, 1 and 2 for points between 0 and 1."""
+    rest = 1 - share
+    bulge = share * rest
+    outer, inner = bulge * (-1 / 6), bulge * 0.5 + 1
+    return [outer * (1 + rest), inner * rest, inner * share, outer * (1 + share)]
+
+
+#: By the number of factors.
+GRIDS = {1: Grid((1024,), 8.5), 2: Grid((192, 32), 6.5)}

@@ -1,0 +1,135 @@
+"""The values and payments of single holdings, which options then switch on and off path by path."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+from xva.market.schedules import spread_out
+from xva.models.model import Loading, Model
+from xva.models.scenarios import Scenarios, State
+from xva.products.contracts import Holdings
+from xva.valuation.switched import Switches, kinds
+
+#: The path-dependent parts of about this many entries are worked out together.
+_WINDOW = 1024
+
+
+class Held:
+    """Holdings on the valuation `days` from `since` [holdings] until they are paid.
+
+    An entry is one holding (`row`) on one `day`. Entries are in order of day and then of holding; they are valued
+    fastest if holdings of one kind are next to each other.
+    """
+
+    def __init__(self, holdings: Holdings, since: Ints, scenarios: Scenarios, days: Ints) -> None:
+        first, stop = np.searchsorted(days, since), np.searchsorted(days, holdings.pay)
+        row, place = spread_out(np.maximum(stop - first, 0))
+        day = days[first[row] + place]
+        order = np.argsort(day, kind="stable")
+        self.row, self.day, self._holdings, self._scenarios = row[order], day[order], holdings, scenarios
+        self._switched = self.day >= holdings.switch[self.row]
+        self._window: tuple[int, Ints, Floats] | None = None
+
+        model, kind = scenarios.model, np.zeros(len(holdings), np.int32)
+        self._loadings: list[tuple[Loading, Loading]] = []
+        for (asset, currency, deposit), rows in kinds(holdings):
+            kind[rows] = len(self._loadings)
+            before, after = model.assets[asset], model.accounts[currency] if deposit else model.assets[currency]
+            factors = sorted({*before.factors, *after.factors})
+            self._loadings.append((before.on(factors), after.on(factors)))
+        self._kind, self._kind_of_row = kind[self.row], kind
+
+    def entries(self, day: int, wanted: Flags) -> Ints:
+        """The day's entries of the `wanted` [trades]."""
+        start, stop = np.searchsorted(self.day, np.array([day, day + 1], self.day.dtype))
+        return start + np.flatnonzero(wanted[self._holdings.trade[self.row[start:stop]]])
+
+    def moved_by(self, factor: int, entries: Ints) -> Flags:
+        return np.array([factor in before.factors for before, _ in self._loadings], bool)[self._kind[entries]]
+
+    def logs(self, inputs: Floats, entries: Ints) -> Floats:
+        """[entries, paths]: the logarithm of each one's absolute base-currency value, given its day's `inputs_of`."""
+        kind, logs = self._kind[entries], np.empty((len(entries), inputs.shape[1]))
+        exponents, columns = self._exponents
+        for start, stop in pairwise([0, *(np.flatnonzero(kind[1:] != kind[:-1]) + 1).tolist(), len(entries)]):
+            used = columns[kind[start]]
+            np.matmul(exponents[entries[start:stop], : len(used)], inputs[used], out=logs[start:stop])
+        switched = self._switched[entries]
+        if switched.any():
+            rows, units = self._units(int(self.day[entries[0]]))
+            logs[slice(None) if switched.all() else switched] += units[
+                np.searchsorted(rows, self.row[entries[switched]])
+            ]
+        return logs
+
+    @cached_property
+    def _exponents(self) -> tuple[Floats, list[Ints]]:
+        """Each entry's weights on some rows of the inputs, and by kind which rows those are."""
+        model, holdings = self._scenarios.model, self._holdings
+        columns = [np.r_[0, 1, (2 + 2 * np.c_[list(one.factors)] + [0, 1]).ravel()] for one, _ in self._loadings]
+        exponents = np.full((len(self.row), max(map(len, columns))), -1.0)
+        for kind, loadings in enumerate(self._loadings):
+            for switched, loading, due in zip((False, True), loadings, (holdings.maturity, holdings.pay), strict=True):
+                entries = np.flatnonzero((self._kind == kind) & (self._switched == switched))
+                if len(entries):
+                    row, day = self.row[entries], self.day[entries]
+                    weights = model.ahead(loading, due[row] - day)
+                    drift = model.variance(loading.factors, weights, day) / 2
+                    exponents[entries, 0] = np.log(np.abs(holdings.value[row])) - drift
+                    exponents[entries, 2 : len(columns[kind])] = weights.reshape(len(entries), -1)
+        return exponents, columns
+
+    def _units(self, day: int) -> tuple[Ints, Floats]:
+        """Ascending holdings, and the logarithm [holdings, paths] of the units that each bought when it switched."""
+        starts = self._window_starts
+        number = int(np.searchsorted(starts, day, side="right")) - 1
+        if self._window is None or self._window[0] != number:
+            span = slice(*np.searchsorted(self.day, starts[number : number + 2]))
+            rows = np.unique(self.row[span][self._switched[span]])
+            units = np.empty((len(rows), self._scenarios.block.paths))
+            for kind in np.unique(self._kind_of_row[rows]):
+                chosen = np.flatnonzero(self._kind_of_row[rows] == kind)
+                chosen = chosen[np.argsort(self._holdings.switch[rows[chosen]], kind="stable")]
+                units[chosen] = self._bought(*self._loadings[kind], self._holdings.take(rows[chosen]))
+            self._window = number, rows, units
+        return self._window[1:]
+
+    @cached_property
+    def _window_starts(self) -> Ints:
+        return np.append(np.unique(self.day[self._switched][::_WINDOW]), self.day[-1] + 1)
+
+    def _bought(self, before: Loading, after: Loading, holdings: Holdings) -> Floats:
+        model, switch = self._scenarios.model, holdings.switch
+        sold, bought = model.ahead(before, holdings.maturity - switch), model.ahead(after, holdings.pay - switch)
+        drift = (model.variance(after.factors, bought, switch) - model.variance(after.factors, sold, switch)) / 2
+        ones = np.ones((1, self._scenarios.block.paths))
+        return self._scenarios.combine(after.factors, sold - bought, switch, also=(drift[:, None], ones))
+
+
+def inputs_of(state: State) -> Floats:
+    """[2 + 2 factors, paths]: ones, the logarithm of the discount factor, and each factor's x and y."""
+    paths = state.values.shape[-1]
+    return np.vstack([np.ones(paths), state.log_discount, state.values.reshape(-1, paths)])
+
+
+def paid(holdings: Holdings, scenarios: Scenarios) -> Floats:
+    """[holdings, paths]: what each pays, in base currency and discounted along the path."""
+    table = np.empty((len(holdings), scenarios.block.paths))
+    for (asset, currency, deposit), rows in kinds(holdings):
+        switches = Switches(scenarios, asset, currency, deposit=deposit)
+        table[rows] = switches.paid(holdings.switch[rows], holdings.maturity[rows], holdings.pay[rows])
+    table *= holdings.value[:, None]
+    return table
+
+
+def pairs_of(model: Model, one: Ints, other: Ints) -> Iterator[tuple[Loading, Loading, Ints]]:
+    """Each pair of assets that occurs: their loadings on the factors of both, and its rows."""
+    span = int(other.max(initial=0)) + 1
+    key = one.astype(np.int64) * span + other
+    for code in np.unique(key).tolist():
+        first, second = model.assets[code // span], model.assets[code % span]
+        factors = sorted({*first.factors, *second.factors})
+        yield first.on(factors), second.on(factors), np.flatnonzero(key == code)

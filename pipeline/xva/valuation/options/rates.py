@@ -1,0 +1,83 @@
+"""One currency's rates, in the form in which options on them are priced.
+
+The rate state on day t is the currency's x, less its mean under the measure of the bond that matures on t. With C its
+covariance, a claim worth 1 today and due at T is worth `unit` exp(-B . state - B C B / 2), where B has a term for each
+factor and `unit` is the value of such a claim that is due at once.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from xva.arrays import Floats, Ints
+from xva.market.curves import YEAR
+from xva.models.gaussian import decay_integral
+from xva.models.model import Model
+from xva.models.scenarios import Scenarios, State
+
+#: Grids are as wide as the state's spread this many days later, which leaves room for the shocks of initial margin.
+_SHOCK_DAYS = 14
+#: Added to the variances that grids are scaled by, so that a factor without volatility has a grid too.
+_LEAST_VARIANCE = 1e-14
+
+
+class Rates:
+    """A currency's one or two rate factors, the slowest first. `days` are the valuation days."""
+
+    def __init__(self, model: Model, currency: int, days: Ints) -> None:
+        self.model, self.loading, self.days = model, model.assets[currency], days
+        own = np.flatnonzero(self.loading.weights[:, 1])
+        reversions = np.array([model.factors[self.loading.factors[position]].reversion for position in own])
+        order = np.argsort(reversions, kind="stable")
+        self.reversions, self._columns = reversions[order], 2 * own[order]
+        self.factors = [self.loading.factors[position] for position in own[order]]
+
+    def duration(self, days_left: Ints) -> Floats:
+        """B [n, factors]."""
+        return np.stack([decay_integral(reversion, days_left / YEAR) for reversion in self.reversions], axis=-1)
+
+    def decay(self, days_left: Ints) -> Floats:
+        """[n, factors]: the share of today's state that is left after so many days."""
+        return np.exp(np.multiply.outer(days_left, -self.reversions / YEAR))
+
+    def covariance(self, days: Ints) -> Floats:
+        """[n, factors, factors]."""
+        return self.model.covariance(self.factors, days)[:, 0::2, 0::2]
+
+    def frame(self, days: Ints) -> Floats:
+        """[n, factors, factors]: lower triangles that take standard normal coordinates to the state."""
+        return np.linalg.cholesky(self.covariance(days + _SHOCK_DAYS) + _LEAST_VARIANCE * np.eye(len(self.factors)))
+
+    def on(self, state: State) -> tuple[Floats, Floats]:
+        """The rate state [factors, paths] and the unit [paths] on a valuation day."""
+        number, (mean, variance) = np.searchsorted(self.days, state.day), self._valuation_moments
+        own = state.values[list(self.loading.factors)].reshape(self.loading.weights.size, -1)
+        unit = np.exp(self.loading.weights.ravel() @ own - variance[number] / 2 - state.log_discount)
+        return own[self._columns] - mean[number, :, None], unit
+
+    def along(self, scenarios: Scenarios, days: Ints, weights: Floats) -> Floats:
+        """[n, paths]: `weights` [n, factors] times the rate state on `days` [n], which need not be simulated."""
+        order = np.argsort(days, kind="stable")
+        days, weights = days[order], weights[order]
+        constant = -(weights * self._moments(days)[0]).sum(axis=1, keepdims=True), np.ones((1, scenarios.block.paths))
+        on_x = np.stack([weights, np.zeros_like(weights)], axis=-1)
+        return scenarios.combine(self.factors, on_x, days, also=constant)[np.argsort(order)]
+
+    @cached_property
+    def _valuation_moments(self) -> tuple[Floats, Floats]:
+        return self._moments(self.days)
+
+    def _moments(self, days: Ints) -> tuple[Floats, Floats]:
+        """The mean [n, factors] that is taken off x, and the variance [n] of the discounted unit's logarithm."""
+        weights = self.loading.weights.ravel()
+        crossed = self.model.covariance(self.loading.factors, days) @ weights
+        return crossed[:, self._columns], crossed @ weights
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """[n, i]: each matrix [n, i, j] times its vector [n, j]."""
+    return np.einsum("nij,nj->ni", matrices, vectors)
+
+
+def dot(one: Floats, other: Floats) -> Floats:
+    return np.einsum("ni,ni->n", one, other)

@@ -1,0 +1,212 @@
+"""Sums of digital bonds, tabulated as Chebyshev series in a currency's rate state.
+
+A claim enters the series at the order that its own smoothness calls for. One that no order resolves, being close to
+expiry, is priced on each path; so is every claim on a path outside the series' range. Thus a value depends on neither
+the other paths nor the other trades.
+"""
+
+from dataclasses import dataclass
+from functools import cache, reduce
+from math import factorial
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+from scipy.sparse import csr_array
+from scipy.special import ndtr
+
+from xva.arrays import Floats, Ints
+from xva.products.contracts import Columns
+from xva.valuation.options.digitals import Digitals
+from xva.valuation.options.normal import CELLS, LEAST_DEVIATION, centred_normal, pieces
+from xva.valuation.options.rates import Rates
+
+#: The series cover this many standard deviations either way.
+_RANGE = 4.3
+#: The orders that each axis may have, by the number of factors; and the most nodes that a series may have in all.
+_ORDERS = {1: [np.array([12, 16, 24, 32, 48, 64, 96])], 2: [np.array([16, 24, 32, 48]), np.array([6, 8, 12, 16])]}
+_MOST_NODES = 600
+#: Entry n is the largest a for which n + 1 terms give exp(a z) on [-1, 1] to about 1e-11.
+_STEEPEST = np.array([2 * (5e-12 * factorial(n)) ** (1 / n) for n in range(1, 97)])
+#: The error allowed to an option, as a share of its notional.
+_TOLERANCE = 1e-7
+#: Days are tabulated together until they hold about this many claims.
+_BATCH = 200_000
+
+
+@dataclass(frozen=True)
+class _Terms(Columns):
+    """Claims on given days. Each adds value exp(bond . z) N(signal . z) to cell `trade`, where z is the point's
+    coordinates followed by 1."""
+
+    value: Floats
+    bond: Floats
+    signal: Floats
+
+    def add(self, straddle: Floats, forward: Floats, points: Floats, *, exact: bool = False) -> None:
+        """Add half the sums with 2 N - 1 in place of N, and half those with 1. Cells must ascend."""
+        for piece in pieces(len(self), CELLS // points.shape[1]):
+            cell, half = self.trade[piece], self.value[piece] / 2
+            heads = np.flatnonzero(np.concatenate([[True], cell[1:] != cell[:-1], [True]]))
+            cells = cell[heads[:-1]]
+            if len(cell) <= 64:
+                sums = (cell == cells[:, None]) * half
+            else:
+                sums = csr_array((half, np.arange(len(cell)), heads), shape=(len(cells), len(cell)))
+            bonds, signal = self.bond[piece] @ points, self.signal[piece] @ points
+            forward[cells] += sums @ np.exp(bonds, out=bonds)
+            bonds *= 2 * ndtr(signal) - 1 if exact else centred_normal(signal)
+            straddle[cells] += sums @ bonds
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Some days' series [days x rows, second order, first order], with a cell for each day and row."""
+
+    number: int
+    straddle: Floats
+    forward: Floats
+    #: [days, 2, 2]: the orders in use, for the straddles and for the forwards, on the first axis and the second.
+    orders: Ints
+    #: The claims that are not in the series.
+    near: _Terms
+
+
+class Sheet:
+    """Rows of digital bonds, `digitals.trade` being the row. Each row's value is its straddle plus its forward."""
+
+    def __init__(self, digitals: Digitals, rows: int, rates: Rates) -> None:
+        self._digitals, self._rows, self._rates = digitals.take(np.argsort(digitals.trade, kind="stable")), rows, rates
+        self._days = rates.days[rates.days < digitals.until.max(initial=0)]
+        self._frames, self._covariances = _RANGE * rates.frame(self._days), rates.covariance(self._days)
+        self._inverses = np.linalg.inv(self._frames)
+        self._length = max(_BATCH // (len(digitals) + 20 * rows), 1)
+        self._batch: _Batch | None = None
+
+    def evaluate(self, day: int, rows: Ints, state: Floats) -> tuple[Floats, Floats]:
+        """The straddles and forwards [rows, paths] of ascending `rows` that are live, in units of `Rates.on`."""
+        number = int(np.searchsorted(self._days, day))
+        points = np.ones((len(state) + 1, state.shape[1]))
+        points[:-1] = self._inverses[number] @ state
+        if day == 0:
+            straddle, forward = self._exactly(number, rows, points[:, :1])
+            return straddle.repeat(state.shape[1], axis=1), forward.repeat(state.shape[1], axis=1)
+        if self._batch is None or self._batch.number != number // self._length:
+            self._batch = self._tabulate(number // self._length)
+        batch, place = self._batch, number % self._length
+        first, orders = place * self._rows, batch.orders[place]
+        inside = np.clip(points[:-1], -1, 1)
+        bases = [_chebyshev(axis, order) for axis, order in zip(inside, orders[0], strict=False)]
+        straddle = _sum_series(batch.straddle[first + rows, : orders[0, 1], : orders[0, 0]], bases)
+        forward = _sum_series(batch.forward[first + rows, : orders[1, 1], : orders[1, 0]], bases)
+        start, stop = np.searchsorted(batch.near.trade, [first, first + self._rows])
+        if stop > start:
+            _of_cells(batch.near, start, stop, first + rows).add(straddle, forward, points)
+        if (outside := (inside != points[:-1]).any(axis=0)).any():
+            straddle[:, outside], forward[:, outside] = self._exactly(number, rows, points[:, outside])
+        return straddle, forward
+
+    def _exactly(self, number: int, rows: Ints, points: Floats) -> tuple[Floats, Floats]:
+        terms = self._terms(number, number + 1)[0]
+        straddle, forward = np.zeros((2, len(rows), points.shape[1]))
+        _of_cells(terms, 0, len(terms), rows).add(straddle, forward, points, exact=True)
+        return straddle, forward
+
+    def _terms(self, start: int, stop: int) -> tuple[_Terms, Ints, Ints]:
+        """The claims of some days, and the orders [factors, claims] that their straddles and their forwards need."""
+        digitals, days, count = self._digitals, self._days[start:stop, None], len(self._rates.factors)
+        place, claim = np.nonzero((digitals.since <= days) & (days < digitals.until))
+        day, axes = days[place, 0], range(count)
+        frame = self._frames[start:stop].transpose(1, 2, 0).take(place, axis=2)
+        covariance = self._covariances[start:stop].transpose(1, 2, 0).take(place, axis=2)
+        duration = self._rates.duration(digitals.maturity[claim] - day).T
+        normal = (digitals.normal[claim] * self._rates.decay(digitals.until[claim] - day)).T
+        longest = self._rates.duration(digitals.reach[claim] - day).T
+
+        def product(one: Floats, other: Floats) -> Floats:
+            return reduce(np.add, (one[i] * covariance[i, j] * other[j] for i in axes for j in axes))
+
+        def framed(slope: Floats) -> list[Floats]:
+            return [reduce(np.add, (slope[i] * frame[i, j] for i in axes[j:])) for j in axes]
+
+        deviation = np.sqrt(np.maximum(digitals.variance[claim] - product(normal, normal), LEAST_DEVIATION**2))
+        sharpness = framed(normal / deviation)
+        bond = np.column_stack([*framed(-duration), -product(duration, duration) / 2])
+        signal = np.column_stack([*sharpness, (digitals.mean[claim] + product(normal, duration)) / deviation])
+        # The spectrum of a kink blurred by `deviation` falls like a Gaussian, from a height in proportion to it.
+        resolved = np.sqrt(2 * np.log(np.maximum(deviation / _TOLERANCE, 400))) - 0.8
+        steepness = np.abs(framed(longest))
+        smooth = np.searchsorted(_STEEPEST, steepness) + 1
+        sharp = np.maximum(np.minimum(resolved * np.abs(sharpness) + steepness + 6, 1000).astype(int), smooth)
+        return _Terms(place * self._rows + digitals.trade[claim], digitals.value[claim], bond, signal), sharp, smooth
+
+    def _tabulate(self, number: int) -> _Batch:
+        days, ladders = len(self._days[number * self._length :][: self._length]), _ORDERS[len(self._rates.factors)]
+        terms, sharp, smooth = self._terms(number * self._length, number * self._length + days)
+        rungs = [np.searchsorted(ladder, needed) for ladder, needed in zip(ladders, sharp, strict=True)]
+        tier = np.ravel_multi_index(rungs, [len(ladder) + 1 for ladder in ladders])
+        shape = (days * self._rows, ladders[1][-1] if len(ladders) > 1 else 1, ladders[0][-1])
+        straddle, forward, orders = np.zeros(shape), np.zeros(shape), np.ones((days, 2, 2), int)
+        near = np.ones(len(terms), bool)
+        for code in np.flatnonzero(np.bincount(tier)):
+            chosen = np.flatnonzero(tier == code)
+            sizes = [[*ladder, _MOST_NODES + 1][rung[chosen[0]]] for ladder, rung in zip(ladders, rungs, strict=True)]
+            if np.prod(sizes) > _MOST_NODES:
+                continue
+            near[chosen], (across, down) = False, [*sizes, 1][:2]
+            heads = np.diff(terms.trade[chosen], prepend=-1) > 0
+            cells, sums = terms.trade[chosen[heads]], np.zeros((2, heads.sum(), across * down))
+            part = _Terms(np.cumsum(heads) - 1, terms.value[chosen], terms.bond[chosen], terms.signal[chosen])
+            part.add(sums[0], sums[1], _nodes(*sizes))
+            series = (sums.reshape(-1, across) @ _fit(across).T).reshape(2, -1, down, across)
+            series = _fit(down) @ series if down > 1 else series
+            straddle[cells, :down, :across] += series[0]
+            forward[cells, :down, :across] += series[1]
+            place = terms.trade[chosen] // self._rows
+            orders[place[heads], 0] = np.maximum(orders[place[heads], 0], [across, down])
+            for axis, needed in enumerate(smooth):
+                np.maximum.at(orders[:, 1, axis], place, needed[chosen])
+        return _Batch(number, straddle, forward, orders, terms.take(near))
+
+
+def _of_cells(terms: _Terms, start: int, stop: int, cells: Ints) -> _Terms:
+    """The terms from `start` to `stop` that are in ascending `cells`, renumbered by position among those."""
+    position = np.searchsorted(cells, terms.trade[start:stop])
+    found = cells.take(position, mode="clip") == terms.trade[start:stop]
+    kept = start + np.flatnonzero(found)
+    return _Terms(position[found], terms.value[kept], terms.bond[kept], terms.signal[kept])
+
+
+@cache
+def _nodes(*orders: int) -> Floats:
+    """[axes + 1, nodes]: the Chebyshev points, the first axis running fastest, and a row of ones."""
+    axes = [axis.ravel() for axis in np.meshgrid(*map(chebpts1, orders))]
+    return np.vstack([*axes, np.ones(len(axes[0]))])
+
+
+@cache
+def _fit(order: int) -> Floats:
+    """Takes values at the Chebyshev points to coefficients."""
+    return np.linalg.inv(chebvander(chebpts1(order), order - 1))
+
+
+def _chebyshev(points: Floats, order: int) -> Floats:
+    """[order, points], doubling the rows at each step by T(m + k) = 2 T(m) T(k) - T(m - k)."""
+    basis = np.empty((max(order, 2), len(points)))
+    basis[0], basis[1], known = 1, points, 1
+    while known + 1 < order:
+        more = min(known, order - known - 1)
+        new = np.multiply(basis[1 : more + 1], 2 * basis[known], out=basis[known + 1 : known + more + 1])
+        new -= basis[known - more : known][::-1]
+        known += more
+    return basis
+
+
+def _sum_series(series: Floats, bases: list[Floats]) -> Floats:
+    rows, down, across = series.shape
+    if down == 1:
+        return series[:, 0] @ bases[0][:across]
+    values = np.empty((rows, bases[0].shape[1]))
+    for piece in pieces(rows, 4 * CELLS // (down * values.shape[1])):
+        partial = (series[piece].reshape(-1, across) @ bases[0][:across]).reshape(-1, down, values.shape[1])
+        np.einsum("rjp,jp->rp", partial, bases[1][:down], out=values[piece])
+    return values
