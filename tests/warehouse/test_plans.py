@@ -53,14 +53,12 @@ def faults_on_sqlite(url, query):
 
 
 def faults_on_postgresql(url, query):
-    """Steps that read a large table other than through an index on the run, or all its trades once a netting set."""
+    """Steps that read a large table other than through an index on the run."""
 
     def walk(node):
         condition = node.get("Index Cond", node.get("Recheck Cond", ""))
         if node.get("Relation Name") in LARGE and "run_key" not in condition:
             yield f"{node['Node Type']} on {node['Relation Name']}"
-        if node.get("Relation Name") == "stored_trade" and "netting_set =" in node.get("Filter", ""):
-            yield "trades searched by netting set"
         for child in node.get("Plans", []):
             yield from walk(child)
 

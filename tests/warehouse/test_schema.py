@@ -112,3 +112,11 @@ def test_listing_runs_imports_nothing_slow(tmp_path):
         "print(len(Warehouse.open(sys.argv[1]).runs()), {'numpy', 'pandas', 'pyarrow', 'alembic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "w.db"], text=True) == "1 set()\n"
+
+
+def test_the_manuals_query_runs(warehouse_url):
+    record = make_record()
+    Warehouse.open(warehouse_url).publish(record)
+    manual = (Path(__file__).parents[2] / "docs" / "warehouse.md").read_text()
+    [(_, value, error)] = sql(warehouse_url, re.search(r"```sql\n(.*?)```", manual, re.DOTALL)[1])
+    assert (value, error) == (record.results["book"].values["cva"][0], record.results["book"].errors["cva"][0])

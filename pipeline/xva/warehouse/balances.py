@@ -1,7 +1,6 @@
 """What the fair-value extract needs of all trades together, worked out once, at publication."""
 
 import numpy as np
-import pandas as pd
 
 from xva.arrays import Floats, Ints
 from xva.warehouse.record import RunRecord
@@ -9,14 +8,15 @@ from xva.warehouse.record import RunRecord
 DEFAULT_LEVEL_3_SHARE = 0.10
 
 
-def balances(record: RunRecord) -> tuple[Ints, dict[str, Floats | Ints]]:
+def balances(record: RunRecord, owner: Ints) -> tuple[Ints, dict[str, Floats | Ints]]:
     """Each trade's level in the fair-value hierarchy [trades], and sums over trades by column [netting sets].
+
+    `owner` [trades] is the position of each trade's netting set.
 
     A trade is level 3 if its cva on a proxied counterparty, or its dva on a proxied bank, exceeds `level_3_share` of
     its fair value in size. Otherwise it is level 2.
     """
     sets = record.netting_sets
-    owner = pd.Index(sets["netting_set"]).get_indexer(record.trades["netting_set"])
     values = record.results["trade"].values if "trade" in record.results else {}
     fair_value, cva, dva = (
         np.asarray(values.get(metric, np.zeros(len(owner))))

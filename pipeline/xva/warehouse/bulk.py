@@ -2,14 +2,17 @@
 
 import io
 from collections.abc import Iterator, Mapping
-from itertools import repeat
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import sqlalchemy as sa
 
 CHUNK_CELLS = 500_000
+
+#: Rows made Python objects at once: few enough to stay in the processor's cache.
+_SQLITE_ROWS = 256
 
 _ARROW_TYPES: list[tuple[type, pa.DataType]] = [
     (sa.Double, pa.float64()),
@@ -36,17 +39,21 @@ def insert(connection: sa.Connection, table: sa.Table, run_key: int, columns: Ma
             buffer.seek(0)
             cursor.copy_expert(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv, ENCODING 'UTF8')", buffer, 1 << 20)
         else:
-            cursor.executemany(
-                f"INSERT INTO {table.name} ({names}) VALUES (?{', ?' * len(columns)})",
-                zip(repeat(run_key), *map(_sqlite_values, chunk.columns)),
-            )
+            statement = f"INSERT INTO {table.name} ({names}) VALUES ({run_key:d}{', ?' * len(columns)})"
+            arrays = list(map(_for_sqlite, chunk.columns))
+            for first in range(0, len(chunk), _SQLITE_ROWS):
+                lists = [array[first : first + _SQLITE_ROWS].tolist() for array in arrays]
+                cursor.executemany(statement, zip(*lists, strict=True))
     cursor.close()
 
 
-def _sqlite_values(column: pa.ChunkedArray) -> list[Any]:
+def _for_sqlite(column: pa.ChunkedArray) -> np.ndarray:
     if pa.types.is_date(column.type):
-        column = column.cast(pa.string())
-    return column.to_pylist() if column.null_count else column.to_numpy().tolist()
+        dates = column.combine_chunks().dictionary_encode()
+        return dates.dictionary.cast(pa.string()).to_numpy(zero_copy_only=False)[dates.indices.to_numpy()]
+    if pa.types.is_boolean(column.type):
+        column = column.cast(pa.int8())  # The driver binds an int much faster than a bool.
+    return np.array(column.to_pylist(), object) if column.null_count else column.to_numpy()
 
 
 def schema_of(query: sa.Select) -> pa.Schema:

@@ -69,6 +69,8 @@ def _faults_of_links(record: RunRecord) -> Iterator[str]:
             pd.Index(described, dtype="str")
         ):
             yield f"the ids of the {level} results are not those of the record's {level}s, in order"
+    if "netting_set" not in record.results:
+        yield from _faults_of_ids("netting_set", record.netting_sets["netting_set"])
     for name in set(record.trades["netting_set"].unique()) - set(record.netting_sets["netting_set"]):
         yield f"netting set {name} has trades but is not described"
 

@@ -30,9 +30,7 @@ def load_run(connection: sa.Connection, record: RunRecord, *, started: float) ->
     """`started` is the `time.perf_counter` at which publication began."""
     run_key = _load_header(connection, record)
     _load_levels(connection, run_key, record)
-    hierarchy_levels, sums = balances(record)
-    bulk.insert(connection, tables.netting_set, run_key, _netting_set_columns(record.netting_sets) | sums)
-    bulk.insert(connection, tables.trade, run_key, _trade_columns(record) | {"hierarchy_level": hierarchy_levels})
+    _load_sets_and_trades(connection, run_key, record)
     for level, figures in record.results.items():
         if level != "trade":
             names = {"level": pa.repeat(level, len(figures.ids)), "id": _text(figures.ids)}
@@ -108,19 +106,20 @@ def _load_levels(connection: sa.Connection, run_key: int, record: RunRecord) -> 
         bulk.insert(connection, tables.level, run_key, {"level": [level]} | {name: [0.0] for name in present})
 
 
-def _netting_set_columns(sets: pd.DataFrame) -> dict[str, Any]:
-    columns = {name: _text(sets[name]) for name in ("netting_set", "counterparty", "funding_set", "csa")}
-    columns |= {name: sets[name].to_numpy(bool) for name in ("netting", "rehypothecation", "proxied", "own_proxied")}
-    return columns
+def _load_sets_and_trades(connection: sa.Connection, run_key: int, record: RunRecord) -> None:
+    owner = pd.Index(record.netting_sets["netting_set"]).get_indexer(record.trades["netting_set"])
+    hierarchy_levels, sums = balances(record, owner)
 
+    sets = {name: _text(record.netting_sets[name]) for name in ("netting_set", "counterparty", "funding_set", "csa")}
+    for name in ("netting", "rehypothecation", "proxied", "own_proxied"):
+        sets[name] = record.netting_sets[name].to_numpy(bool)
+    bulk.insert(connection, tables.netting_set, run_key, sets | sums)
 
-def _trade_columns(record: RunRecord) -> dict[str, Any]:
-    columns = {
-        name: _text(record.trades[name]) for name in ("trade_id", "netting_set", "desk", "product", "allocation")
-    }
+    trades = {name: _text(record.trades[name]) for name in ("trade_id", "desk", "product", "allocation")}
+    trades |= {name: sets[name].take(owner) for name in ("netting_set", "counterparty", "proxied", "own_proxied")}
     if "trade" in record.results:
-        columns |= _worth_storing(_columns(record.results["trade"]))
-    return columns
+        trades |= _worth_storing(_columns(record.results["trade"]))
+    bulk.insert(connection, tables.trade, run_key, trades | {"hierarchy_level": hierarchy_levels})
 
 
 def _load_profiles(connection: sa.Connection, run_key: int, record: RunRecord) -> None:

@@ -102,6 +102,10 @@ trade = _of_run(
     "stored_trade",
     _key("trade_id"),
     *map(_required, ["netting_set", "desk", "product", "allocation"]),
+    # Copied from the netting set, so that no extract joins a million trades to their sets.
+    _required("counterparty"),
+    _required("proxied", sa.Boolean),
+    _required("own_proxied", sa.Boolean),
     _required("hierarchy_level", sa.Integer),
     *_with_errors(ALLOCATED),
 )

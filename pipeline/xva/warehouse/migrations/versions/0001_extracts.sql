@@ -1,5 +1,3 @@
--- Every trade has its netting set. They meet in outer joins only so that no planner reads all trades once a set.
-
 -- The collva extract.
 
 CREATE VIEW collva_funding_sets AS
@@ -37,14 +35,14 @@ LEFT JOIN stored_level l ON l.run_key = r.previous_key AND l.level = 'trade' AND
 LEFT JOIN stored_run p ON p.run_key = l.run_key AND p.base_currency = r.base_currency;
 
 CREATE VIEW stored_held_trade AS
-SELECT $run, f.trade_id, n.counterparty, f.netting_set, f.desk, f.product, f.npv,
+SELECT $run, f.trade_id, f.counterparty, f.netting_set, f.desk, f.product, f.npv,
     coalesce(f.accounting_cva, 0.0) AS cva, coalesce(f.accounting_dva, 0.0) AS dva,
     coalesce(f.accounting_cva_cross, 0.0) AS cva_cross, coalesce(f.cra, 0.0) AS cra,
     coalesce(f.accounting_funding, 0.0) AS funding, f.fair_value,
     CASE WHEN f.fair_value > 0 THEN 'asset' WHEN f.fair_value < 0 THEN 'liability' ELSE 'nil' END AS side,
     f.allocation,
-    CASE WHEN n.proxied THEN 'proxied' ELSE 'quoted' END AS credit_curve,
-    CASE WHEN n.own_proxied THEN 'proxied' ELSE 'quoted' END AS own_credit_curve,
+    CASE WHEN f.proxied THEN 'proxied' ELSE 'quoted' END AS credit_curve,
+    CASE WHEN f.own_proxied THEN 'proxied' ELSE 'quoted' END AS own_credit_curve,
     f.hierarchy_level, r.previous_as_of, p.fair_value AS previous_fair_value,
     CASE WHEN r.compared_key IS NULL THEN NULL
         WHEN p.trade_id IS NOT NULL THEN
@@ -54,18 +52,16 @@ SELECT $run, f.trade_id, n.counterparty, f.netting_set, f.desk, f.product, f.npv
         ELSE 'new' END AS status
 FROM stored_comparison r
 CROSS JOIN stored_wide_trade f
-LEFT JOIN stored_netting_set n ON n.run_key = f.run_key AND n.netting_set = f.netting_set
 LEFT JOIN stored_trade p ON p.run_key = r.compared_key AND p.trade_id = f.trade_id
 WHERE f.run_key = r.run_key AND f.fair_value IS NOT NULL;
 
 -- Trades of the previous date that the run lacks. An ended one is worth nothing, an excluded one has no known value.
 CREATE VIEW stored_gone_trade AS
-SELECT $run, p.trade_id, n.counterparty, p.netting_set, p.desk, p.product,
+SELECT $run, p.trade_id, p.counterparty, p.netting_set, p.desk, p.product,
     r.previous_as_of, p.fair_value AS previous_fair_value,
     CASE WHEN NOT EXISTS (SELECT 1 FROM stored_exclusion e WHERE e.run_key = r.run_key AND e.netting_set = p.netting_set)
         THEN CAST(0 AS DOUBLE PRECISION) END AS worth
 FROM stored_comparison r CROSS JOIN stored_trade p
-LEFT JOIN stored_netting_set n ON n.run_key = p.run_key AND n.netting_set = p.netting_set
 WHERE p.run_key = r.compared_key
     AND NOT EXISTS (SELECT 1 FROM stored_trade t WHERE t.run_key = r.run_key AND t.trade_id = p.trade_id);
 
@@ -162,8 +158,7 @@ WHERE f.run_key = r.run_key
 GROUP BY $run, f.desk;
 
 CREATE VIEW xva_desk_counterparties AS
-SELECT $run, f.desk, n.counterparty, count(*) AS trades, $allocated_sums
+SELECT $run, f.desk, f.counterparty, count(*) AS trades, $allocated_sums
 FROM stored_header r CROSS JOIN stored_wide_trade f
-LEFT JOIN stored_netting_set n ON n.run_key = f.run_key AND n.netting_set = f.netting_set
 WHERE f.run_key = r.run_key
-GROUP BY $run, f.desk, n.counterparty;
+GROUP BY $run, f.desk, f.counterparty;

@@ -124,7 +124,8 @@ def _create_figure_tables() -> None:
     _of_run(
         "stored_trade",
         _keys("trade_id"),
-        _required("netting_set desk product allocation"),
+        _required("netting_set desk product allocation counterparty"),
+        _required("proxied own_proxied", sa.Boolean),
         _required("hierarchy_level", sa.Integer),
         _optional(_with_errors(ALLOCATED)),
     )

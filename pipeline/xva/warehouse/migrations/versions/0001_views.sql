@@ -8,7 +8,8 @@ SELECT run_key, run_id, book, as_of, base_currency, previous_key,
 FROM stored_run;
 
 CREATE VIEW stored_wide_trade AS
-SELECT l.run_key, f.trade_id, f.netting_set, f.desk, f.product, f.allocation, f.hierarchy_level,
+SELECT l.run_key, f.trade_id, f.netting_set, f.desk, f.product, f.allocation,
+    f.counterparty, f.proxied, f.own_proxied, f.hierarchy_level,
     $trade_columns
 FROM stored_level l CROSS JOIN stored_trade f
 WHERE l.level = 'trade' AND f.run_key = l.run_key;
