@@ -48,6 +48,7 @@ def test_no_term_of_a_product_can_be_left_out(product):
         ("fx_forward", "settlement_currency=USD", "fixing_date", "non-deliverable"),
         ("fx_forward", "settlement_currency=USD fixing_date=2032-01-16", "fixing_date", "after the end"),
         ("cash_flow", "receive_currency=USD receive_notional=1", "product", "exactly one leg"),
+        ("swaption", "pay_margin=1bp", "pay_margin", "not a term"),
         ("swaption", "pay_currency=EUR", "pay_currency", "one currency"),
         ("swaption", "notional_exchange=both", "notional_exchange", "not a term"),
         ("swaption", "expiry=2027-01-13;2032-01-15", "expiry", "no period"),

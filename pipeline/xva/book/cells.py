@@ -82,8 +82,9 @@ def _expand(column: Column, values: Any, codes: np.ndarray) -> Any:
         return pd.array(texts.take(codes), dtype="str")
     if column.kind in ("keyword", "currency", "index", "calendar", "frequency"):
         return categorical(values, codes)
-    dtype = {"flag": "bool", "whole": "int32", "date": "datetime64[s]"}.get(column.kind, "float64")
-    return np.asarray(values, dtype)[codes]
+    if column.kind == "date":
+        return np.array([day.isoformat() if day else "NaT" for day in values], "datetime64[s]")[codes]
+    return np.asarray(values, {"flag": "bool", "whole": "int32"}.get(column.kind, "float64"))[codes]
 
 
 def categorical(values: list[str], codes: np.ndarray) -> pd.Categorical:

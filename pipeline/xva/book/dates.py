@@ -42,7 +42,7 @@ class DateStyle:
 def read_date(text: str, style: DateStyle) -> dt.date | None:
     """The date, or None if the text is no date or could be two."""
     if match := _FORMS[0].fullmatch(text):
-        return _date(*match.groups(), style)
+        return _date(match["year"], match["month"], match["day"], style)
     text = _MIDNIGHT.sub("", text.casefold())
     if serial := re.fullmatch(r"([3-9][0-9]{4})(?:[.,]0+)?", text):
         return style.epoch + dt.timedelta(days=int(serial[1]))

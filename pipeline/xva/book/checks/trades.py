@@ -39,14 +39,14 @@ _COMMON = ("trade_id", "product", "netting_set", "desk", "hedge_group", "start",
 _ROLLS = ("calendar", "business_day", "stub", "end_of_month")
 _AMOUNT = ("currency", "notional")
 _ACCRUAL = (*_AMOUNT, "frequency", "day_count")
-_COUPON = ("rate", "index", "spread", "payment_lag", "lookback", "margin")
+_COUPON = ("rate", "index", "spread", "payment_lag", "lookback")
 _UNITS = ("underlying", "quantity", "strike", "position")
 _IN_CASH = {"settlement": "cash"}
 _DELIVERED = {"notional_exchange": "final", "settlement": "physical"}
 _CAP = Terms(("start", "strike"), _ROLLS, (1,), (*_ACCRUAL, "index"), ("spread", "payment_lag", "lookback"), _IN_CASH)
 
 TERMS = {
-    "swap": Terms(("start",), (*_ROLLS, "notional_exchange"), (1, 2), _ACCRUAL, _COUPON),
+    "swap": Terms(("start",), (*_ROLLS, "notional_exchange"), (1, 2), _ACCRUAL, (*_COUPON, "margin")),
     "fx_forward": Terms((), ("settlement_currency", "fixing_date"), (2,), _AMOUNT, implied=_DELIVERED),
     "cash_flow": Terms((), (), (1,), _AMOUNT, implied={"notional_exchange": "final", **_IN_CASH}),
     "swaption": Terms(("start", "position", "expiry"), (*_ROLLS, "settlement"), (2,), _ACCRUAL, _COUPON),
