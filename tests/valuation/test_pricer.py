@@ -107,10 +107,10 @@ def test_shares_equal_the_weighted_sums_of_trade_values(folder):
     pricer = type(run.pricer)(run.compiled.holdings, run.scenarios, run.days, owner=owner, owners=3)
     shares, expected, generator = Shares(pricer, 3), np.zeros((len(TRADES), 3, 8)), np.random.default_rng(3)
     for day in run.days:
-        owners = np.array([2, 0] if day % 2 else [0, 1, 2])
+        owners = np.arange(day % 2, 3)
         paths, scale = generator.random((len(owners), 2, 256)), generator.random((len(owners), 3))
-        weights, state = Weights(owners, paths, np.array([1, 0, 1]), scale), run.scenarios.state(day)
-        shares.add_values(state, weights)
+        weights, state = Weights(slice(day % 2, 3), paths, np.array([1, 0, 1]), scale), run.scenarios.state(day)
+        shares.add_values(state, [weights])
         values = run.pricer.values(state)
         for slot, who in enumerate(owners):
             weighted = values[owner == who, None] * paths[slot, weights.measure] * scale[slot, :, None]
@@ -120,9 +120,9 @@ def test_shares_equal_the_weighted_sums_of_trade_values(folder):
 
 def test_a_coupon_fixed_at_three_percent_pays_the_same_on_every_path(tmp_path):
     leg = floating("EUR-EURIBOR-6M", frequency="6M")
-    run = load(books.write_book(tmp_path, [swap("T", "A", leg, None, "2026-09-21", "2027-03-22")]), [100])
+    run = load(books.write_book(tmp_path, [swap("T", "A", leg, None, "2026-09-22", "2027-03-22")]), [100])
     state, amounts = run.scenarios.state(100), np.zeros((1, 256))
     for rows in run.pricer.unpaid(0, state, np.array([True]), run.market):
         add_held(amounts, np.array([0]), rows)
     euros = amounts / price(state, run.market, run.market.asset_ids["EUR"])
-    np.testing.assert_allclose(euros, N * 0.03 * 182 / 360, rtol=1e-12)
+    np.testing.assert_allclose(euros, N * 0.03 * 181 / 360, rtol=1e-12)

@@ -1,0 +1,1 @@
+"""Adjustments as weighted sums of expected exposures, their totals, and their shares."""

@@ -34,6 +34,7 @@ class Section(BaseModel):
 class Simulation(Section):
     paths: int = Field(2048, ge=2, le=MAX_PATHS, description="Number of Monte Carlo paths")
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of the random numbers")
+    sampling: Literal["sobol", "pseudo_random"] = Field("sobol", description="How paths are drawn")
     grid: tuple[str, ...] | None = Field(None, description="Steps between exposure dates, as pieces such as 12x1M")
 
     @field_validator("grid", mode="before")

@@ -1,0 +1,1 @@
+"""From values on paths to collateral, margin, exposure and funding needs."""

@@ -1,0 +1,1 @@
+"""The Dask graph, and the jobs built on it."""

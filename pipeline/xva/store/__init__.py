@@ -1,0 +1,1 @@
+"""Cubes as Parquet files, on a disk or in an object store."""

@@ -9,12 +9,12 @@ from xva.arrays import Floats, Ints
 
 
 def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
-    """out[target[i]] += sum over j of weight[i, j] table[source[i] + j]."""
+    """out[target[i]] += sum over j of weight[i, j] table[source[i] + j], in the columns that `table` has."""
     width = weight.shape[1]
     touched, local = np.unique(target, return_inverse=True)
     columns = (source[:, None] + np.arange(width)).ravel()
     matrix = coo_array((weight.ravel(), (np.repeat(local, width), columns)), shape=(len(touched), len(table)))
-    out[touched] += matrix.tocsr() @ table
+    out[touched, : table.shape[1]] += matrix.tocsr() @ table
 
 
 def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Ints) -> Floats:

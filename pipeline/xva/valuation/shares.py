@@ -3,6 +3,7 @@
 For weights G this gives the sum over days and paths of G times the trade's value, without ever valuing a trade.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -18,12 +19,13 @@ from xva.valuation.rows import Rows
 
 @dataclass(frozen=True)
 class Weights:
-    """One day's weights for some `owners`.
+    """One day's weights for a run of `owners`.
 
-    Column c of the result takes `scale[owner, c]` times the path weights `paths[owner, measure[c]]`.
+    Column c of the result takes `scale[owner, c]` times the path weights `paths[owner, measure[c]]`. Columns past the
+    end of `measure` take nothing.
     """
 
-    owners: Ints
+    owners: slice
     paths: Floats
     measure: Ints
     scale: Floats
@@ -38,36 +40,50 @@ class Shares:
         self._totals = np.zeros((len(pricer.owner), columns * self._shape[1]))
         self._climbs = [_Climb(ladder, pricer, self._totals) for ladder in pricer.ladders]
 
-    def add_values(self, state: State, weights: Weights) -> None:
+    def add_values(self, state: State, weights: Sequence[Weights]) -> None:
+        """Weigh the trades' values on the state's day."""
         number = int(np.searchsorted(self._pricer.days, state.day))
-        climbs = [climb for climb in self._climbs if number < climb.ladder.days]
-        if climbs:
-            series = np.vstack([climb.ladder.basis.values(state) for climb in climbs]).astype(weights.paths.dtype)
-            owners, measures, _ = weights.paths.shape
-            flat = weights.paths.reshape(owners * measures, -1)
-            moments = np.stack([flat[:, a:b] @ series[:, a:b].T for a, b in pairwise(self._bounds)], axis=-1)
-            moments = moments.reshape(owners, measures, len(series), -1).swapaxes(1, 2)
-            columns = moments[:, :, weights.measure] * weights.scale[:, None, :, None]
-            start = 0
+        if climbs := [climb for climb in self._climbs if number < climb.ladder.days]:
+            series = np.vstack([climb.ladder.basis.values(state) for climb in climbs])
             for climb in climbs:
                 climb.reach(number)
-                terms = climb.ladder.basis.terms
-                climb.moments[weights.owners] += columns[:, start : start + terms].reshape(owners, terms, -1)
-                start += terms
-        for rows in self._pricer.rows(state, self._pricer.slots(weights.owners) >= 0):
+            for part in weights:
+                self._add_moments(climbs, series.astype(part.paths.dtype, copy=False), part)
+        wanted = np.zeros(self._pricer.owners + 1, bool)
+        for part in weights:
+            wanted[part.owners] = True
+        for rows in self._pricer.rows(state, wanted[self._pricer.owner]):
             self.add_rows(rows, weights)
 
-    def add_rows(self, rows: Rows, weights: Weights) -> None:
-        order, starts, slot, row = pair_up(self._pricer.slots(weights.owners), rows)
-        dots = kernels.row_dots(weights.paths, rows.table, slot, row, self._bounds)
-        columns = (dots[:, weights.measure] * weights.scale[slot][:, :, None]).reshape(len(slot), self._totals.shape[1])
-        pair = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-        kernels.add_rows(self._totals, rows.trade[order], pair, rows.weight[order, None], columns)
+    def add_rows(self, rows: Rows, weights: Sequence[Weights]) -> None:
+        order, starts, owner, row = pair_up(self._pricer.owner, rows)
+        starts = np.append(starts, len(order))
+        for part in weights:
+            first, last = np.searchsorted(owner, [part.owners.start, part.owners.stop])
+            if first == last:
+                continue
+            slot, entries = owner[first:last] - part.owners.start, order[starts[first] : starts[last]]
+            dots = kernels.row_dots(part.paths, rows.table, slot, row[first:last], self._bounds)
+            columns = (dots[:, part.measure] * part.scale[slot][:, :, None]).reshape(len(slot), -1)
+            pair = np.repeat(np.arange(len(slot)), np.diff(starts[first : last + 1]))
+            kernels.add_rows(self._totals, rows.trade[entries], pair, rows.weight[entries, None], columns)
 
     def totals(self) -> Floats:
         for climb in self._climbs:
             climb.reach(climb.ladder.days)
         return self._totals.reshape(len(self._totals), *self._shape)
+
+    def _add_moments(self, climbs: Sequence["_Climb"], series: Floats, part: Weights) -> None:
+        owners, measures, _ = part.paths.shape
+        flat = part.paths.reshape(owners * measures, -1)
+        moments = np.stack([flat[:, a:b] @ series[:, a:b].T for a, b in pairwise(self._bounds)], axis=-1)
+        moments = moments.reshape(owners, measures, len(series), -1).swapaxes(1, 2)
+        columns = (moments[:, :, part.measure] * part.scale[:, None, :, None]).reshape(owners, len(series), -1)
+        start = 0
+        for climb in climbs:
+            terms = climb.ladder.basis.terms
+            climb.moments[part.owners, :, : columns.shape[2]] += columns[:, start : start + terms]
+            start += terms
 
 
 class _Climb:
@@ -76,7 +92,7 @@ class _Climb:
     def __init__(self, ladder: Ladder, pricer: Pricer, totals: Floats) -> None:
         self.ladder, self._owner, self._totals, self._day = ladder, pricer.owner, totals, 0
         self.moments = np.zeros((pricer.owners, ladder.basis.terms, totals.shape[1]))
-        self._order = np.argsort(ladder.entry.astype(np.uint16), kind="stable")
+        self._order = np.argsort(ladder.entry.astype(np.min_scalar_type(ladder.days)), kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(ladder.entry))])
 
     def reach(self, number: int) -> None:

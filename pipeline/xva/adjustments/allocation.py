@@ -1,0 +1,286 @@
+"""The second pass over a block of paths: netting sets' shares of their funding sets, and trades' shares of all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from xva.adjustments import path_weights
+from xva.adjustments.columns import Columns
+from xva.adjustments.path_weights import COLLATERAL, EXPOSURE, FUNDING, Date, Secured
+from xva.arrays import Floats, Ints
+from xva.exposure import standalone
+from xva.exposure.agreements import chunks
+from xva.exposure.collateral import usable
+from xva.exposure.cube import NEEDS, CubeReader
+from xva.exposure.default_exposure import exposure_at_default
+from xva.exposure.hedging import hedge_shares
+from xva.exposure.portfolio import Portfolio
+from xva.models.scenarios import Scenarios, State
+from xva.valuation.pricer import price
+from xva.valuation.shares import Shares, Weights
+
+#: Measures that a set without netting takes from each trade's own value.
+_GROSS = (*EXPOSURE, "ead")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What the first pass left for one block, and what is known from other groups and blocks."""
+
+    cube: CubeReader
+    covered: Ints
+    measures: Mapping[str, Floats]
+    #: [funding sets, NEEDS, grid, paths] The whole funding sets' needs, and [funding sets, grid, paths] tail weights.
+    needs: Floats
+    tail: Floats | None
+    #: [sets] Positions in `defaults` [linked, grid, paths], the path weights of counterparties with wrong-way risk.
+    linked: Ints
+    defaults: Floats | None
+    unpaid_flows: bool
+    #: [2, sets, grid] The weights of cva and dva, if each trade's stand-alone figures are wanted.
+    stand_alone: Floats | None
+    #: Of the path weights. Single precision is twice as fast, and good to a millionth of a share.
+    precision: type[np.floating]
+
+
+@dataclass(frozen=True)
+class Allocated:
+    #: [sets, grid, strands] The measures that depend on other sets, and `ead_by_value`: the part that shares hold.
+    measures: dict[str, Floats]
+    #: [trades, columns, strands], and [trades, 2] stand-alone cva and dva.
+    shares: Floats
+    stand_alone: Floats
+
+    def __add__(self, other: "Allocated") -> "Allocated":
+        measures = {name: parts + other.measures[name] for name, parts in self.measures.items()}
+        return Allocated(measures, self.shares + other.shares, self.stand_alone + other.stand_alone)
+
+
+def allocate(portfolio: Portfolio, scenarios: Scenarios, columns: Columns, inputs: Inputs) -> Allocated:
+    return _Allocation(portfolio, scenarios, columns, inputs).run()
+
+
+class _Allocation:
+    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, columns: Columns, inputs: Inputs) -> None:
+        self.portfolio, self.scenarios, self.columns, self.inputs = portfolio, scenarios, columns, inputs
+        self.gross, self.secured = portfolio.terms.first_gross, portfolio.terms.first_secured
+        self.pricer = portfolio.pricer(scenarios)
+        self.shares = Shares(self.pricer, len(columns.measures))
+        self.strands, self.paths = scenarios.block.strand_weights, scenarios.block.paths
+        shape = (len(portfolio.terms), len(portfolio.grid), self.strands.shape[1])
+        shared = ("funding_cost", "funding_benefit", "collateral_cost", "collateral_benefit", "tail", "wrong_way")
+        self.measures = {name: np.zeros(shape) for name in shared if name in columns.measures}
+        self.measures["ead_by_value"] = np.zeros(shape)
+        self.state = lru_cache(4)(scenarios.state)
+        self.exposure = lru_cache(4)(inputs.cube.exposure)
+        self.outer = lru_cache(16)(self._outer)
+        self.terms = lru_cache(None)(lambda start, stop: portfolio.terms.take(slice(start, stop)))
+
+    def run(self) -> Allocated:
+        grid = self.portfolio.grid
+        for day in self.pricer.days.tolist():
+            weights = [
+                self._earlier(int(position), day, sets)
+                for lag, sets in self.portfolio.terms.by_lag()
+                for position in np.flatnonzero(np.maximum(grid - lag, 0) == day)
+            ]
+            for position in np.flatnonzero(grid == day).tolist():
+                weights += self._on_grid(position)
+            if weights := [part for part in weights if part.scale.any()]:
+                self.shares.add_values(self.state(day), weights)
+        shares = self.shares.totals()
+        self._add_hedges(shares)
+        return Allocated(self.measures, shares, self._add_single_trades(shares))
+
+    def _on_grid(self, position: int) -> Iterator[Weights]:
+        value, collateral = self.inputs.cube.value(position), self.inputs.cube.collateral(position)
+        self._share_needs(position, value, collateral)
+        yield self._unsecured(position, value)
+        yield self._secured(position, value, collateral)
+        if self.inputs.unpaid_flows:
+            self._add_unpaid(position)
+
+    def _unsecured(self, position: int, value: Floats) -> Weights:
+        """Without collateral, the funding need has the sign of the exposure, so they share their path weights."""
+        sets, alias = slice(0, self.secured), {"funding_positive": "positive", "funding_negative": "negative"}
+        used = [alias.get(name, name) for name in self.columns.leading(EXPOSURE + FUNDING)]
+        weights, names = self._blank(position, sets, used)
+        weights.scale[self.gross :, np.isin(self.columns.measures[: len(used)], _GROSS)] = 0.0
+        for part in chunks(sets, self.paths):
+            date = self._date(position, part, value[part])
+            for index, name in enumerate(names):
+                weights.paths[part, index] = path_weights.unsecured(date, name)
+            self._note_ead(position, part, date, weights.paths[part], names)
+        return weights
+
+    def _secured(self, position: int, value: Floats, collateral: Floats) -> Weights:
+        sets, precision = slice(self.secured, len(value)), self.inputs.precision
+        weights, names = self._blank(position, sets, self.columns.leading(EXPOSURE + FUNDING + COLLATERAL))
+        for part in chunks(sets, self.paths):
+            rows, date = _within(part, sets), self._date(position, part, value[part])
+            residuals = {side: self._residual(side, position, part) for side in ("positive", "negative")}
+            held = collateral[rows].astype(precision, copy=False)
+            secured = Secured(date, held, self._exposure(position, part), self._covered(position, part), residuals)
+            secured.fill(weights.paths[rows], names)
+            self._note_ead(position, part, date, weights.paths[rows], names)
+        return weights
+
+    def _exposed(self, position: int, sets: slice) -> Weights:
+        """Weights on what is owed at close-out."""
+        weights, names = self._blank(position, sets, self.columns.leading(EXPOSURE))
+        for part in chunks(sets, self.paths):
+            exposure = self._exposure(position, part)
+            date = self._date(position, part, exposure)
+            for index, name in enumerate(names):
+                weights.paths[_within(part, sets), index] = path_weights.exposed(date, exposure, name)
+        return weights
+
+    def _earlier(self, position: int, day: int, sets: slice) -> Weights:
+        """Weights on the values that set the collateral held at a grid date's close-out."""
+        weights, held = self._exposed(position, sets), -self._covered(position, sets)
+        market, currencies = self.portfolio.market, self.portfolio.terms.currency[sets]
+        for currency in np.unique(currencies[currencies > 0]):
+            later = price(self.state(int(self.portfolio.grid[position])), market, currency)
+            held[currencies == currency] *= later / price(self.state(day), market, currency)
+        np.multiply(weights.paths, held[:, None], out=weights.paths)
+        return weights
+
+    def _add_unpaid(self, position: int) -> None:
+        state = self.state(int(self.portfolio.grid[position]))
+        for lag, sets in self.portfolio.terms.by_lag():
+            wanted = (self.portfolio.owner >= sets.start) & (self.portfolio.owner < sets.stop)
+            if unpaid := list(self.pricer.unpaid(max(state.day - lag, 0), state, wanted, self.portfolio.market)):
+                weights = self._exposed(position, sets)
+                for rows in unpaid if weights.scale.any() else ():
+                    self.shares.add_rows(rows, [weights])
+
+    def _share_needs(self, position: int, value: Floats, collateral: Floats) -> None:
+        """The sets' own shares, in double precision, so that they add up to their funding set's figure."""
+        member = self.portfolio.funding_set
+        outer = {name: self.outer(name, position) for name in self.measures if name != "ead_by_value"}
+        for part in [*chunks(slice(0, self.secured), self.paths), *chunks(slice(self.secured, len(value)), self.paths)]:
+            funding, cash = value[part].astype(float), None
+            if part.start >= self.secured:
+                held = collateral[part.start - self.secured : part.stop - self.secured].astype(float)
+                cash = usable(self.terms(part.start, part.stop), held)
+                funding -= cash
+            for name, weights in outer.items():
+                if name == "wrong_way":
+                    exposure = value[part] if cash is None else self._exposure(position, part)
+                    parts = (np.maximum(exposure, 0) * weights[self.inputs.linked[part]]) @ self.strands
+                elif name not in COLLATERAL:
+                    parts = _expect(funding, weights, member[part], self.strands)
+                elif cash is not None:
+                    parts = -_expect(cash, weights, member[part], self.strands)
+                else:
+                    continue
+                self.measures[name][part, position] = parts
+
+    def _outer(self, measure: str, position: int) -> Floats:
+        """[funding sets or linked counterparties, paths]: their weight on each path, discounted."""
+        discount, inputs = self.state(int(self.portfolio.grid[position])).discount, self.inputs
+        if measure == "tail" and inputs.tail is not None:
+            return inputs.tail[:, position]
+        if measure == "wrong_way" and inputs.defaults is not None:
+            return inputs.defaults[:, position] * discount
+        name, side = measure.split("_")
+        need = inputs.needs[:, NEEDS.index(name), position]
+        return (need > 0 if side == "cost" else need < 0) * discount
+
+    def _add_hedges(self, shares: Floats) -> None:
+        hedging = [c for c, measure in enumerate(self.columns.measures) if measure.startswith("hedge_")]
+        if hedging and self.portfolio.hedge_until.any():
+            need = self.inputs.needs[:, NEEDS.index("hedge")]
+            a_member = np.unique(self.portfolio.funding_set, return_index=True)[1]
+            signs = [need > 0 if self.columns.measures[c] == "hedge_cost" else need < 0 for c in hedging]
+            weights = np.stack(signs, axis=2) * self.columns.weights[a_member][:, :, hedging, None]
+            shares[:, hedging] = hedge_shares(self.portfolio, self.pricer, weights)
+
+    def _add_single_trades(self, shares: Floats) -> Floats:
+        """Shares in sets without netting, and the stand-alone cva and dva of all trades if they are wanted."""
+        portfolio, wanted = self.portfolio, self.inputs.stand_alone
+        stand_alone, gross = np.zeros((len(shares), 2)), slice(self.gross, self.secured)
+        self.measures["ead_by_value"][gross] = (
+            self.inputs.measures["ead"][gross] if "ead" in self.inputs.measures else 0
+        )
+        if "wrong_way" in self.measures:
+            self.measures["wrong_way"][gross] = 0.0
+        for netted in (False, True) if wanted is not None else (False,):
+            for batch in standalone.batches(portfolio, self.scenarios, portfolio.terms.netting == netted):
+                add_ons = None if netted else batch.add_ons()
+                for position, state, values in batch.values(portfolio.grid):
+                    trades, expectation = batch.trades[: len(values)], state.discount[:, None] * self.strands
+                    assets = np.maximum(values, 0.0)
+                    parts = {"positive": assets @ expectation, "negative": (values - assets) @ expectation}
+                    if wanted is not None:
+                        means = np.stack([side.sum(axis=1) for side in parts.values()])
+                        stand_alone[trades] += (wanted[:, portfolio.owner[trades], position] * means).T
+                    if add_ons is not None:
+                        parts["ead"] = exposure_at_default(values, add_ons[: len(values), position]) @ expectation
+                        self._add_gross(shares, position, trades, assets, parts)
+        return stand_alone
+
+    def _add_gross(self, shares: Floats, position: int, trades: Ints, assets: Floats, parts: dict[str, Floats]) -> None:
+        owner = self.portfolio.owner[trades]
+        if "wrong_way" in self.measures:
+            parts["wrong_way"] = (assets * self.outer("wrong_way", position)[self.inputs.linked[owner]]) @ self.strands
+            np.add.at(self.measures["wrong_way"][:, position], owner, parts["wrong_way"])
+        for column, measure in enumerate(self.columns.measures):
+            if measure in parts:
+                shares[trades, column] += self.columns.weights[owner, position, column, None] * parts[measure]
+
+    def _blank(self, position: int, sets: slice, used: Sequence[str]) -> tuple[Weights, list[str]]:
+        """Weights for the leading columns, whose measures are `used`, with their distinct path weights yet to fill."""
+        names = list(dict.fromkeys(used))
+        paths = np.empty((sets.stop - sets.start, len(names), self.paths), self.inputs.precision)
+        measure = np.array([names.index(name) for name in used], int)
+        return Weights(sets, paths, measure, self.columns.weights[sets, position, : len(used)].copy()), names
+
+    def _date(self, position: int, sets: slice, value: Floats) -> Date:
+        portfolio, precision, total = self.portfolio, self.inputs.precision, self.scenarios.block.total
+        state: State = self.state(int(portfolio.grid[position]))
+
+        def outer(measure: str) -> Floats:
+            rows = self.inputs.linked[sets] if measure == "wrong_way" else portfolio.funding_set[sets]
+            return (self.outer(measure, position)[rows[:1] if (rows == rows[0]).all() else rows] / total).astype(
+                precision
+            )
+
+        return Date(
+            terms=self.terms(sets.start, sets.stop),
+            value=value.astype(precision, copy=False),
+            noise=portfolio.noise[sets].astype(precision),
+            add_on=portfolio.add_on[sets, position],
+            discount=(state.discount / total).astype(precision),
+            outer=outer,
+        )
+
+    def _exposure(self, position: int, sets: slice) -> Floats:
+        rows = self.exposure(position)[sets.start - self.gross : sets.stop - self.gross]
+        return rows.astype(self.inputs.precision, copy=False)
+
+    def _covered(self, position: int, sets: slice) -> Floats:
+        packed = self.inputs.covered[position, sets.start - self.secured : sets.stop - self.secured]
+        return np.unpackbits(packed, axis=1, count=self.paths).astype(self.inputs.precision)
+
+    def _residual(self, side: str, position: int, sets: slice) -> Floats:
+        parts = self.inputs.measures.get(f"{side}_residual")
+        return np.zeros(sets.stop - sets.start) if parts is None else parts[sets, position].sum(axis=1)
+
+    def _note_ead(self, position: int, sets: slice, date: Date, weights: Floats, names: list[str]) -> None:
+        if "ead" in names:
+            by_value = weights[:, names.index("ead")] * date.value
+            self.measures["ead_by_value"][sets, position] = by_value @ (self.strands > 0).astype(by_value.dtype)
+
+
+def _within(part: slice, whole: slice) -> slice:
+    return slice(part.start - whole.start, part.stop - whole.start)
+
+
+def _expect(amounts: Floats, weights: Floats, member: Ints, strands: Floats) -> Floats:
+    """[sets, strands]: the parts of the mean of `amounts` times the weights of each set's funding set."""
+    if (member == member[0]).all():
+        return amounts @ (weights[member[0], :, None] * strands)
+    return (amounts * weights[member]) @ strands

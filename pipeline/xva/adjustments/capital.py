@@ -1,0 +1,78 @@
+"""Basel capital against default risk and CVA risk, and its cost."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from xva.adjustments.credit import Entity
+from xva.arrays import Flags, Floats, Ints
+from xva.exposure.default_exposure import ALPHA
+
+CLEARING_HOUSE_WEIGHT = 0.02
+#: The quantile of the funding need that the `funding_tail` model holds capital for.
+TAIL = 0.99
+
+#: The beginnings of words that name a sector, and its weights for investment grade and for the rest.
+SECTORS = {
+    ("local", "municipal", "regional", "education", "public admin"): (0.01, 0.04),
+    ("sovereign", "government", "central bank", "supranational", "multilateral"): (0.005, 0.02),
+    ("financ", "bank", "insur"): (0.05, 0.12),
+    ("material", "energy", "industr", "agricultur", "manufactur", "mining"): (0.03, 0.07),
+    ("consumer", "transport", "retail"): (0.03, 0.085),
+    ("tech", "telecom"): (0.02, 0.055),
+    ("health", "utilit"): (0.015, 0.05),
+}
+_OTHER = (0.05, 0.12)
+
+
+def cva_weight(sector: str, rating: str) -> float:
+    """BA-CVA's weight. A sector that is not recognised counts as other, and such a rating as unrated."""
+    text = re.sub(r"[\W_]+", " ", sector.lower())
+    weights = next((w for words, w in SECTORS.items() if any(re.search(rf"\b{x}", text) for x in words)), _OTHER)
+    grade = re.fullmatch(r"(A{1,3}|BBB|BAA)[-+123]?|IG|INVESTMENT[ _-]?GRADE", rating.strip().upper())
+    return weights[0] if grade else weights[1]
+
+
+def irb_weight(pd: float, lgd: float, *, maturity: float, large_financial: bool = False) -> float:
+    """The risk weight for corporates and banks. At a maturity of one year its maturity term is 1."""
+    pd = max(pd, 0.0005)
+    share = np.expm1(-50 * pd) / np.expm1(-50)
+    correlation = (0.12 * share + 0.24 * (1 - share)) * (1.25 if large_financial else 1.0)
+    stressed = ndtr((ndtri(pd) + np.sqrt(correlation) * ndtri(0.999)) / np.sqrt(1 - correlation))
+    slope = (0.11852 - 0.05478 * np.log(pd)) ** 2
+    return float(12.5 * lgd * (stressed - pd) * (1 + (np.clip(maturity, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope))
+
+
+def default_weights(counterparties: Sequence[Entity], cleared: Flags) -> Floats:
+    """[sets]: risk-weighted assets for each unit of exposure at default."""
+    return np.where(cleared, CLEARING_HOUSE_WEIGHT, [party.risk_weight for party in counterparties])
+
+
+@dataclass(frozen=True)
+class CvaRisk:
+    """Some netting sets' part in reduced BA-CVA. Arrays are [sets, grid]. All of a counterparty's sets are here."""
+
+    #: What a unit of exposure at default adds to the counterparty's stand-alone capital S, and that S.
+    per_unit: Floats
+    stand_alone: Floats
+    #: [2, grid] The sum over these counterparties of S, and of its square.
+    sums: Floats
+
+    @classmethod
+    def of(cls, ead: Floats, maturity: Floats, weight: Floats, counterparty: Ints) -> "CvaRisk":
+        per_unit = weight[:, None] / ALPHA * -np.expm1(-0.05 * np.maximum(maturity, 1.0)) / 0.05
+        parties = np.zeros((int(counterparty.max()) + 1, ead.shape[1]))
+        np.add.at(parties, counterparty, per_unit * ead)
+        return cls(per_unit, parties[counterparty], np.stack([parties.sum(axis=0), (parties**2).sum(axis=0)]))
+
+    def marginal(self, book: Floats) -> Floats:
+        """The book's capital for each unit of a set's exposure at default, given the book's `sums`.
+
+        Capital is 0.65 sqrt((0.5 sum S)^2 + 0.75 sum S^2), and these derivatives times the exposures add up to it.
+        """
+        root = np.sqrt(0.25 * book[0] ** 2 + 0.75 * book[1])
+        slope = 0.25 * book[0] + 0.75 * self.stand_alone
+        return 0.65 * self.per_unit * np.divide(slope, root, out=np.zeros_like(slope), where=root > 0)

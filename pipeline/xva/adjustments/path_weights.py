@@ -1,0 +1,140 @@
+"""The weights on a netting set's paths that turn each trade's value into its Euler share of a measure.
+
+Under a CSA, a path that has collateral out passes a change in value on to the balance, so only the rest of the change
+counts. What is then left of the measure is owed to thresholds, minimum transfers and margin. It is shared in
+proportion to the trades' expected contributions to |V| on the covered paths that count (Pykhtin and Rosen's type A).
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xva.arrays import Floats
+from xva.exposure import default_exposure
+from xva.exposure.agreements import Agreements
+from xva.exposure.collateral import cash_per_unit
+
+EXPOSURE = ("positive", "negative", "wrong_way")
+FUNDING = ("funding_positive", "funding_negative", "funding_cost", "funding_benefit", "tail", "ead")
+COLLATERAL = ("collateral_cost", "collateral_benefit", "collateral")
+
+#: Offsetting trades would get shares of any size from a residual that dwarfs their net value. Past this multiple of
+#: the net value, the rest is shared by the trades' size.
+_LARGEST_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Date:
+    """A few netting sets on one grid date. Arrays are [sets], [paths] or [sets, paths], all of one precision."""
+
+    terms: Agreements
+    value: Floats
+    noise: Floats
+    add_on: Floats
+    #: D over the number of paths in the run.
+    discount: Floats
+    #: The path weights that a funding set or a counterparty gives its sets, discounted, by measure.
+    outer: Callable[[str], Floats]
+
+
+def unsecured(date: Date, measure: str) -> Floats:
+    if measure == "positive":
+        return (date.value > date.noise[:, None]) * date.discount
+    if measure == "negative":
+        return (date.value < -date.noise[:, None]) * date.discount
+    if measure == "wrong_way":
+        return (date.value > date.noise[:, None]) * date.outer(measure)
+    if measure == "ead":
+        return default_exposure.slope(date.value, date.add_on) * date.discount
+    return date.outer(measure)
+
+
+def exposed(date: Date, exposure: Floats, measure: str) -> Floats:
+    """The paths on which a measure of exposure counts, discounted."""
+    counts = exposure < -date.noise[:, None] if measure == "negative" else exposure > date.noise[:, None]
+    return counts * (date.outer(measure) if measure == "wrong_way" else date.discount)
+
+
+@dataclass(frozen=True)
+class Secured:
+    date: Date
+    collateral: Floats
+    exposure: Floats
+    #: Whether collateral was out a margin period earlier.
+    covered_earlier: Floats
+    #: [sets] The block's part of `positive_residual` and `negative_residual`.
+    residuals: Mapping[str, Floats]
+
+    def fill(self, out: Floats, measures: Sequence[str]) -> None:
+        """Write each measure's weights on that day's values to out[:, measure]."""
+        for position, measure in enumerate(measures):
+            if measure == "ead":
+                np.multiply(unsecured(self.date, "ead"), 1 - self._covered, out=out[:, position])
+                continue
+            counted, direct, base, ratio = (self._exposure if measure in EXPOSURE else self._funding)(measure)
+            blended = base * ratio[:, None]
+            blended += direct
+            np.multiply(blended, counted, out=out[:, position])
+
+    def _exposure(self, measure: str) -> tuple[Floats, Floats | float, Floats, Floats]:
+        side = "negative" if measure == "negative" else "positive"
+        counted, base = exposed(self.date, self.exposure, side), self._sign * self.covered_earlier
+        ratio = _ratio(self.residuals[side], np.vecdot(counted, base * self.date.value))
+        return (counted if measure == side else exposed(self.date, self.exposure, measure)), 1.0, base, ratio
+
+    def _funding(self, measure: str) -> tuple[Floats, Floats | float, Floats, Floats]:
+        date = self.date
+        if measure == "collateral":
+            counted, direct, gap = date.discount, self._covered, self.collateral - self._covered * date.value
+        elif measure in COLLATERAL:
+            counted, direct, gap = date.outer(measure), -self._passed, self._gap
+        elif measure in ("funding_positive", "funding_negative"):
+            counted = exposed(date, date.value - self._cash, measure.removeprefix("funding_"))
+            direct, gap = self._kept, self._gap
+        else:
+            counted, direct, gap = date.outer(measure), self._kept, self._gap
+        return counted, direct, self._base, _ratio(np.vecdot(counted, gap), np.vecdot(counted, self._size))
+
+    @cached_property
+    def _covered(self) -> Floats:
+        return (self.collateral != 0).astype(self.collateral.dtype)
+
+    @cached_property
+    def _passed(self) -> Floats:
+        """How much usable collateral a unit of value brings."""
+        terms = self.date.terms
+        if terms.reusable.all() and (terms.needed == 1).all():
+            return self._covered
+        return self._covered * cash_per_unit(terms, self.collateral)
+
+    @cached_property
+    def _kept(self) -> Floats:
+        return 1 - self._passed
+
+    @cached_property
+    def _cash(self) -> Floats:
+        return self._passed * self.collateral
+
+    @cached_property
+    def _gap(self) -> Floats:
+        return self._passed * self.date.value - self._cash
+
+    @cached_property
+    def _sign(self) -> Floats:
+        value, noise = self.date.value, self.date.noise[:, None]
+        return ((value > noise).view(np.int8) - (value < -noise).view(np.int8)).astype(value.dtype)
+
+    @cached_property
+    def _base(self) -> Floats:
+        return self._sign * self._covered
+
+    @cached_property
+    def _size(self) -> Floats:
+        return self._base * self.date.value
+
+
+def _ratio(residual: Floats, contributions: Floats) -> Floats:
+    ratio = np.divide(residual, contributions, out=np.zeros(len(residual)), where=contributions != 0)
+    return np.clip(ratio, -_LARGEST_RATIO, _LARGEST_RATIO).astype(contributions.dtype)

@@ -1,0 +1,90 @@
+"""Hull and White's link between a counterparty's hazard and what it owes.
+
+Over a step, the hazard's integral on a path is exp(a + b W). W is the bank's value before collateral at the step's
+end, in millions, summed over the counterparty's netting sets.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.adjustments.terms import Rule
+from xva.arrays import Floats, Ints
+from xva.exposure.cube import CubeReader
+
+#: A hazard integral of exp(7) leaves no survivor, so nothing is lost by going no higher.
+_CERTAIN = 7.0
+_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Link:
+    """The counterparties of a group that have wrong-way risk."""
+
+    #: [sets] The position of each set's counterparty among them, or -1.
+    slot: Ints
+    #: [linked] b, and [linked, steps] a.
+    strength: Floats
+    levels: Floats
+    #: [linked] The largest error in a step's default probability, relative to it.
+    misfit: Floats
+    #: [linked] The effective number of paths that default falls on.
+    effective_paths: Floats
+
+    def default_weights(self, cube: CubeReader, rule: Rule) -> Floats:
+        """[linked, grid, paths]: each path's own fall in survival, moved to the dates at the ends of the steps."""
+        survival, falls = 1.0, []
+        for step in range(self.levels.shape[1]):
+            fall = survival * _defaults(self.levels[:, step, None] + _pressure(self.slot, self.strength, [cube], step))
+            survival = survival - fall
+            falls.append(fall)
+        return rule.on_dates(np.stack(falls, axis=1), axis=1)
+
+
+def calibrate(slot: Ints, strength: Floats, target: Floats, blocks: Sequence[CubeReader]) -> Link:
+    """Solve each a so that mean survival over the paths of all blocks is `target` [linked, grid]."""
+    levels, misfit = np.empty((len(strength), target.shape[1] - 1)), np.zeros(len(strength))
+    survival = np.ones((len(strength), 1))
+    for step, wanted in enumerate(-np.diff(target).T):
+        pressure = _pressure(slot, strength, blocks, step)
+        levels[:, step] = _solve(survival, pressure, wanted)
+        fall = survival * _defaults(levels[:, step, None] + pressure)
+        misfit = np.maximum(misfit, np.abs(fall.mean(axis=1) - wanted) / (wanted + _TOLERANCE))
+        survival = survival - fall
+    defaults = 1 - survival
+    squares = (defaults**2).sum(axis=1)
+    effective = np.divide(defaults.sum(axis=1) ** 2, squares, out=np.full(len(squares), np.inf), where=squares > 0)
+    return Link(slot, strength, levels, misfit, effective)
+
+
+def _pressure(slot: Ints, strength: Floats, blocks: Sequence[CubeReader], step: int) -> Floats:
+    """[linked, paths]: b W."""
+    sets = np.flatnonzero(slot >= 0)
+    members = (slot[sets] == np.arange(len(strength))[:, None]) * (strength[:, None] / 1e6)
+    return np.hstack([members @ block.value(step + 1)[sets] for block in blocks])
+
+
+def _defaults(log_hazard: Floats) -> Floats:
+    return -np.expm1(-np.exp(np.minimum(log_hazard, _CERTAIN)))
+
+
+def _solve(survival: Floats, pressure: Floats, wanted: Floats) -> Floats:
+    """Newton's method on the logarithm of the default probability, with bisection where it leaves its bracket."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        flat = np.minimum(np.log(-np.log1p(-np.minimum(wanted / survival.mean(axis=1), 1.0))), _CERTAIN)
+        flat = np.where(wanted > 0, flat, 0.0)
+        low, high = flat - pressure.max(axis=1), flat - pressure.min(axis=1)
+        level = (low + high) / 2
+        for attempt in range(200):
+            hazard = np.exp(np.minimum(level[:, None] + pressure, _CERTAIN))
+            defaults = -np.expm1(-hazard)
+            found = (survival * defaults).mean(axis=1)
+            error = np.where(wanted > 0, np.log(found / wanted), 0.0)
+            if (done := np.abs(error) < _TOLERANCE).all():
+                break
+            low, high = np.where(error < 0, level, low), np.where(error < 0, high, level)
+            newton = level - error * found / (survival * (1 - defaults) * hazard).mean(axis=1)
+            inside = (newton > low) & (newton < high) & (attempt % 4 != 3)
+            level = np.where(done, level, np.where(inside, newton, (low + high) / 2))
+    return np.where(wanted > 0, level, -np.inf)

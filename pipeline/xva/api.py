@@ -1,0 +1,108 @@
+"""The Python interface. Heavy libraries load on first use, so that importing the package is instant."""
+
+from __future__ import annotations
+
+import datetime as dt
+import os
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from xva.problems import Problem
+from xva.runs.cluster import Cluster
+from xva.runs.home import Home, Location
+from xva.runs.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
+Overrides = Mapping[str, Any] | Sequence[str]
+
+
+class Run:
+    """A published run. Its figures are read from the warehouse when first asked for."""
+
+    def __init__(self, home: Home, run_id: str | None) -> None:
+        from xva.warehouse.warehouse import Warehouse
+
+        self._home, self._warehouse = home, Warehouse.open(home.warehouse, create=False)
+        info = self._warehouse.run(run_id)
+        self.warnings: list[str] = self._warehouse.warnings(info.run_id)
+        #: (netting set, reason) for what was left out. A run with any is incomplete.
+        self.exclusions: list[tuple[str, str]] = self._warehouse.exclusions(info.run_id)
+        self.run_id: str = info.run_id
+        self.as_of: dt.date = info.as_of
+
+    def __repr__(self) -> str:
+        return f"<Run {self.run_id} as of {self.as_of}>"
+
+    @cached_property
+    def results(self) -> pd.DataFrame:
+        """level, id, metric, value, std_error."""
+        return self._warehouse.results(self.run_id)
+
+    @cached_property
+    def profiles(self) -> pd.DataFrame:
+        """level, id, metric, date, value."""
+        return self._warehouse.profiles(self.run_id)
+
+    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write results.csv and profiles.csv."""
+        from xva.reports.export import export
+
+        return export(self._warehouse, self.run_id, Path(folder))
+
+
+def run(
+    book: str | os.PathLike[str],
+    *,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    overrides: Overrides = (),
+    on_error: Literal["stop", "exclude"] = "stop",
+    supersede_signed: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run the book in a folder, and publish it.
+
+    It runs on `client`, else on `scheduler`, else on `workers` local processes (one a core by default). `overrides`
+    replace settings: `{"simulation.paths": 4096}`. Raises `BookError` with every problem of a book that cannot run.
+    """
+    places = Home.find(home, store, warehouse)
+    if client is None and workers is None:
+        scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
+    with Cluster(client=client, scheduler=scheduler, workers=workers) as cluster:
+        from xva.book.reading import read_contents
+        from xva.runs.nightly import run_book
+
+        published = run_book(
+            read_contents(Path(book)),
+            home=places,
+            cluster=cluster,
+            overrides=overrides,
+            on_error=on_error,
+            supersede_signed=supersede_signed,
+            progress=progress,
+        )
+    return Run(places, published.run_id)
+
+
+def check(book: str | os.PathLike[str], *, overrides: Overrides = ()) -> tuple[Problem, ...]:
+    """Raise `BookError` with every problem that would stop a run; otherwise return the warnings."""
+    from xva.book.reading import read_contents
+    from xva.runs.examination import examine
+
+    return examine(read_contents(Path(book)), overrides=overrides).warnings
+
+
+def open_run(
+    run_id: str | None = None, *, home: Location = None, store: Location = None, warehouse: Location = None
+) -> Run:
+    """A stored run, by its id or the start of it; by default the latest."""
+    return Run(Home.find(home, store, warehouse), run_id)

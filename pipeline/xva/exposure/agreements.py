@@ -1,0 +1,123 @@
+"""The terms of netting sets, as columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Flags, Floats, Ints
+from xva.market.snapshot import Market
+
+
+@dataclass(frozen=True)
+class Agreements:
+    """One entry for each netting set. Amounts are in the CSA's currency, which is asset `currency`.
+
+    The sets come in three runs: unsecured with netting, unsecured without, and those under a CSA.
+    """
+
+    netting: Flags
+    they_post: Flags
+    we_post: Flags
+    currency: Ints
+    #: Infinite on the side that does not post.
+    threshold_receive: Floats
+    threshold_pay: Floats
+    mta_receive: Floats
+    mta_pay: Floats
+    rounding: Floats
+    independent_amount: Floats
+    #: NaN for what the CSA requires today.
+    opening_balance: Floats
+    #: Days from the last call that is met to close-out; 0 without a CSA.
+    lag: Ints
+    reusable: Flags
+    #: Cash raised by a unit of collateral received, and needed for a unit posted.
+    raised: Floats
+    needed: Floats
+    #: Interest above the risk-free rate; 0 where the collateral is securities.
+    collateral_spread: Floats
+    schedule_margin: Flags
+    model_margin: Flags
+    im_threshold: Floats
+    im_spread: Floats
+    cleared: Flags
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, market: Market) -> Self:
+        """From rows of the netting_sets table that are in the order of `run_order`."""
+
+        def column(name: str, kind: type = float) -> Any:
+            return table[name].to_numpy(kind)
+
+        csa, kind, spread = column("csa", str), column("collateral_type", str), column("collateral_spread")
+        they_post, we_post = np.isin(csa, ["two_way", "they_post"]), np.isin(csa, ["two_way", "we_post"])
+        secured = they_post | we_post
+        cash = (kind == "cash") | ((kind == "choice") & (spread > 0))
+        currencies = np.where(secured, column("csa_currency", str), market.base_currency)
+        return cls(
+            netting=column("netting", bool),
+            they_post=they_post,
+            we_post=we_post,
+            currency=np.array([market.asset_ids[name] for name in currencies], int),
+            threshold_receive=np.where(they_post, column("threshold_receive"), np.inf),
+            threshold_pay=np.where(we_post, column("threshold_pay"), np.inf),
+            mta_receive=column("mta_receive"),
+            mta_pay=column("mta_pay"),
+            rounding=column("rounding"),
+            independent_amount=column("independent_amount"),
+            opening_balance=column("collateral_balance"),
+            lag=lags(table),
+            reusable=column("rehypothecation", bool),
+            raised=column("rehypothecation"),
+            needed=1 / (1 - np.where(cash, 0.0, column("haircut"))),
+            collateral_spread=np.where(cash & secured, spread, 0.0),
+            schedule_margin=column("initial_margin", str) == "schedule",
+            model_margin=column("initial_margin", str) == "model",
+            im_threshold=column("im_threshold"),
+            im_spread=column("im_spread"),
+            cleared=column("cleared", bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.netting)
+
+    def take(self, rows: Any) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    @property
+    def secured(self) -> Flags:
+        return self.they_post | self.we_post
+
+    @property
+    def first_gross(self) -> int:
+        return int(np.count_nonzero(self.netting & ~self.secured))
+
+    @property
+    def first_secured(self) -> int:
+        return int(np.count_nonzero(~self.secured))
+
+    def by_lag(self) -> Iterator[tuple[int, slice]]:
+        """Each margin period, with the secured sets that have it."""
+        first = self.first_secured
+        periods, starts, counts = np.unique(self.lag[first:], return_index=True, return_counts=True)
+        for lag, start, count in zip(periods.tolist(), starts.tolist(), counts.tolist(), strict=True):
+            yield lag, slice(first + start, first + start + count)
+
+
+def lags(table: pd.DataFrame) -> Ints:
+    days = table["mpor_days"].to_numpy(int) + table["call_days"].to_numpy(int) - 1
+    return np.where(table["csa"].to_numpy(str) == "none", 0, days)
+
+
+def run_order(table: pd.DataFrame) -> Ints:
+    """The order in which `Agreements` holds the rows of a netting_sets table."""
+    return np.lexsort((~table["netting"].to_numpy(bool), lags(table), table["csa"].to_numpy(str) != "none"))
+
+
+def chunks(sets: slice, paths: int) -> list[slice]:
+    """Runs of sets whose [sets, paths] arrays stay in the processor's cache."""
+    size = max(1, 32_768 // paths)
+    return [slice(start, min(start + size, sets.stop)) for start in range(sets.start, sets.stop, size)]

@@ -1,0 +1,48 @@
+"""What a CSA does with a value. Arrays are [sets, paths], in the CSA's currency unless said otherwise."""
+
+import numpy as np
+
+from xva.arrays import Floats
+from xva.exposure.agreements import Agreements
+
+
+def required(terms: Agreements, value: Floats) -> Floats:
+    """max(X - threshold_receive, 0) + min(X + threshold_pay, 0), where X is the value plus the independent amount."""
+    amount = value + terms.independent_amount[:, None]
+    amount -= np.clip(amount, -terms.threshold_pay[:, None], terms.threshold_receive[:, None])
+    return amount
+
+
+def call(terms: Agreements, balance: Floats, target: Floats) -> Floats:
+    """The balance after a call for `target`.
+
+    A transfer is made if it reaches the MTA of its direction. Deliveries round up and returns down, so that the side
+    that posts is never short.
+    """
+    if not (terms.mta_receive.any() or terms.mta_pay.any() or terms.rounding.any()):
+        return target
+    transfer = target - balance
+    made = (transfer >= terms.mta_receive[:, None]) | (transfer <= -terms.mta_pay[:, None])
+    if terms.rounding.any():
+        rounded = terms.rounding[:, None] > 0
+        unit = np.where(rounded, terms.rounding[:, None], 1.0)
+        side = np.sign(np.where(target == 0, balance, target))
+        # A transfer that is a whole number of units, up to floating-point error, is not rounded a unit further.
+        target = np.where(rounded, balance + side * unit * np.ceil(side * transfer / unit - 1e-7), target)
+    return np.where(made, target, balance)
+
+
+def usable(terms: Agreements, collateral: Floats) -> Floats:
+    """The cash that a balance brings in, in any currency: negative for what posting it needs."""
+    if terms.reusable.all() and (terms.needed == 1).all():
+        return collateral
+    return collateral * cash_per_unit(terms, collateral)
+
+
+def cash_per_unit(terms: Agreements, collateral: Floats) -> Floats:
+    return np.where(collateral < 0, terms.needed[:, None], terms.raised[:, None]).astype(collateral.dtype, copy=False)
+
+
+def beyond_margin(exposure: Floats, received: Floats, posted: Floats) -> Floats:
+    """Segregated initial margin shrinks the exposure on each side, no further than zero."""
+    return exposure - np.clip(exposure, -posted, received)

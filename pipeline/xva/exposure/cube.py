@@ -1,0 +1,43 @@
+"""What valuing one group of netting sets on one block of paths leaves behind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from xva.arrays import Floats, Ints
+
+#: Expectations of D times: positive and negative exposure; the same parts of V - U, and of -U; collateral held;
+#: initial margin posted and received; exposure at default; and the parts of the first two that are owed to
+#: thresholds, minimum transfers and initial margin, and not to any trade's value.
+MEASURES = (
+    *("positive", "negative", "funding_positive", "funding_negative", "alone_positive", "alone_negative"),
+    *("collateral", "margin_posted", "margin_received", "ead", "positive_residual", "negative_residual"),
+)
+
+#: Cash that a funding set must find: for collateral, for it if all were reusable, for hedges, and for V - U.
+NEEDS = ("collateral", "reusable", "hedge", "funding")
+
+
+@dataclass(frozen=True)
+class Cube:
+    """Undiscounted base-currency amounts. The first three are float32 [grid, sets, paths]."""
+
+    value: Floats
+    #: Of the secured sets.
+    collateral: Floats
+    #: Of the sets without netting (the sum of their trades' positive values), then of the secured sets.
+    exposure: Floats
+    #: [grid, secured sets, paths / 8] Packed bits: whether any collateral was out a margin period earlier.
+    covered: Ints
+    #: Each of `MEASURES` that is not all zero, as [sets, grid, strands] parts of the mean over the run's paths.
+    measures: dict[str, Floats]
+    #: [funding sets, NEEDS, grid, paths] The group's part of each need.
+    needs: Floats
+
+
+@dataclass(frozen=True)
+class CubeReader:
+    """Gives one grid date's [sets, paths] of a `Cube`'s arrays, by the date's position."""
+
+    value: Callable[[int], Floats]
+    collateral: Callable[[int], Floats]
+    exposure: Callable[[int], Floats]

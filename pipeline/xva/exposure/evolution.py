@@ -1,0 +1,185 @@
+"""Takes a group of netting sets through time on one block of paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.arrays import Floats
+from xva.exposure import collateral as csa
+from xva.exposure import standalone
+from xva.exposure.agreements import Agreements, chunks
+from xva.exposure.cube import MEASURES, NEEDS, Cube
+from xva.exposure.default_exposure import exposure_at_default
+from xva.exposure.hedging import hedge_needs
+from xva.exposure.margin_calls import Call, MarginCalls
+from xva.exposure.portfolio import Portfolio
+from xva.models.scenarios import Scenarios, State
+from xva.valuation.pricer import add_held
+
+
+def evolve(portfolio: Portfolio, scenarios: Scenarios, *, unpaid_flows: bool) -> Cube:
+    """Value the sets, call collateral and margin, and measure exposure and funding needs on every grid date."""
+    evolution = _Evolution(portfolio, scenarios, unpaid_flows)
+    for day in evolution.pricer.days:
+        evolution.step(scenarios.state(day))
+    return evolution.finish()
+
+
+@dataclass(frozen=True)
+class _Date:
+    """A grid date: its position, and [paths, strands] weights that turn an amount into parts of E[D amount]."""
+
+    position: int
+    expectation: Floats
+
+
+class _Evolution:
+    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool) -> None:
+        self.portfolio, self.scenarios, self.unpaid_flows = portfolio, scenarios, unpaid_flows
+        terms, dates, paths = portfolio.terms, len(portfolio.grid), scenarios.block.paths
+        self.gross, self.secured = terms.first_gross, terms.first_secured
+        self.pricer = portfolio.pricer(scenarios)
+        self.calls = MarginCalls(portfolio, self.pricer)
+        self.positions = {int(day): position for position, day in enumerate(portfolio.grid)}
+        strands = scenarios.block.strand_weights.shape[1]
+        self.cube = Cube(
+            value=np.empty((dates, len(terms), paths), np.float32),
+            collateral=np.empty((dates, len(terms) - self.secured, paths), np.float32),
+            exposure=np.zeros((dates, len(terms) - self.gross, paths), np.float32),
+            covered=np.empty((dates, len(terms) - self.secured, -(-paths // 8)), np.uint8),
+            measures={name: np.zeros((len(terms), dates, strands)) for name in MEASURES},
+            needs=np.zeros((int(portfolio.funding_set.max()) + 1, len(NEEDS), dates, paths)),
+        )
+
+    def step(self, state: State) -> None:
+        position = self.positions.get(state.day)
+        if position is None:
+            self.calls.call_early(state)
+            return
+        values = self.pricer.values(state)
+        date = _Date(position, state.discount[:, None] * self.scenarios.block.strand_weights)
+        self.cube.value[position] = values
+        for sets in chunks(slice(0, self.secured), self.scenarios.block.paths):
+            self._unsecured(date, sets, values[sets])
+        unpaid = self._unpaid(state)
+        for call, earlier in self.calls.call_on_grid(state, values):
+            sets = call.sets
+            owed = values[sets] if unpaid is None else values[sets] + unpaid[_shift(sets, self.secured)]
+            self._exposure(date, call, earlier, owed)
+            self._funding(date, call, values[sets])
+            self._keep(date, sets, "ead", self._secured_ead(date, call, values[sets]))
+        self._add_needs(position)
+
+    def finish(self) -> Cube:
+        self._without_netting()
+        self.cube.needs[:, NEEDS.index("hedge")] = hedge_needs(self.portfolio, self.pricer)
+        for name in [name for name, parts in self.cube.measures.items() if not parts.any()]:
+            del self.cube.measures[name]
+        return self.cube
+
+    def _keep(self, date: _Date, sets: slice, name: str, amounts: Floats) -> None:
+        self.cube.measures[name][sets, date.position] = amounts @ date.expectation
+
+    def _keep_sides(self, date: _Date, sets: slice, prefix: str, amounts: Floats) -> None:
+        self._keep(date, sets, f"{prefix}positive", np.maximum(amounts, 0.0))
+        self._keep(date, sets, f"{prefix}negative", np.minimum(amounts, 0.0))
+
+    def _unsecured(self, date: _Date, sets: slice, value: Floats) -> None:
+        self._keep_sides(date, sets, "funding_", value)
+        self._keep(date, sets, "ead", exposure_at_default(value, self.portfolio.add_on[sets, date.position]))
+        measures = self.cube.measures
+        for side in ("positive", "negative"):
+            measures[side][sets, date.position] = measures[f"funding_{side}"][sets, date.position]
+
+    def _unpaid(self, state: State) -> Floats | None:
+        """[secured sets, paths]: the flows that fell due within each set's margin period."""
+        periods = [(lag, sets) for lag, sets in self.portfolio.terms.by_lag() if lag]
+        if not (self.unpaid_flows and periods):
+            return None
+        unpaid = np.zeros(self.cube.collateral.shape[1:])
+        for lag, sets in periods:
+            slot = self.pricer.slots(np.arange(sets.start, sets.stop))
+            for rows in self.pricer.unpaid(max(state.day - lag, 0), state, slot >= 0, self.portfolio.market):
+                add_held(unpaid[_shift(sets, self.secured)], slot, rows)
+        return unpaid
+
+    def _exposure(self, date: _Date, call: Call, earlier: Call, owed: Floats) -> None:
+        sets, covered = call.sets, earlier.balance != 0
+        exposure = owed - call.in_base(earlier.balance)
+        residual = call.in_base(earlier.value * covered - earlier.balance)
+        if earlier.margin is not None:
+            shrunk = csa.beyond_margin(exposure, *call.in_base(earlier.margin))
+            residual += shrunk - exposure
+            exposure = shrunk
+        self._keep_sides(date, sets, "", exposure)
+        if residual.any():
+            self._keep(date, sets, "positive_residual", residual * (exposure > 0))
+            self._keep(date, sets, "negative_residual", residual * (exposure < 0))
+        self.cube.exposure[date.position, _shift(sets, self.gross)] = exposure
+        self.cube.covered[date.position, _shift(sets, self.secured)] = np.packbits(covered, axis=1)
+
+    def _funding(self, date: _Date, call: Call, value: Floats) -> None:
+        sets, held = call.sets, call.in_base(call.balance)
+        cash = csa.usable(call.terms, held)
+        self._keep_sides(date, sets, "funding_", value - cash)
+        self._keep_sides(date, sets, "alone_", -cash)
+        self._keep(date, sets, "collateral", held)
+        if call.margin is not None:
+            for name, amounts in zip(("margin_received", "margin_posted"), call.in_base(call.margin), strict=True):
+                self._keep(date, sets, name, amounts)
+        self.cube.collateral[date.position, _shift(sets, self.secured)] = held
+
+    def _secured_ead(self, date: _Date, call: Call, value: Floats) -> Floats:
+        """Margined, and capped at the unmargined figure. A set where only the bank posts is unmargined."""
+        terms, portfolio = call.terms, self.portfolio
+        received = 0.0 if call.margin is None else call.in_base(call.margin[0])
+        independent = call.in_base((terms.independent_amount * call.live)[:, None]) + received
+        trigger = np.where(terms.they_post, terms.threshold_receive + terms.mta_receive, 0.0)
+        uncovered = value - call.in_base(call.balance) - received
+        unmargined = value - independent
+        if not terms.they_post.all():
+            unmargined = np.where(terms.they_post[:, None], unmargined, uncovered)
+        cap = exposure_at_default(unmargined, portfolio.add_on[call.sets, date.position])
+        untriggered = call.in_base(trigger[:, None]) - independent
+        margined = exposure_at_default(uncovered, portfolio.margined_add_on[call.sets, date.position], untriggered)
+        return np.minimum(cap, margined, out=cap, where=terms.they_post[:, None])
+
+    def _add_needs(self, position: int) -> None:
+        """From the cube's rounded numbers, so that the netting sets' shares later add up to the last digit."""
+        cube, terms, member = self.cube, self.portfolio.terms, self.portfolio.funding_set
+        for funding_set, needs in enumerate(cube.needs[:, :, position]):
+            mine = member == funding_set
+            total = cube.value[position].sum(axis=0, dtype=float, where=True if mine.all() else mine[:, None])
+            cash = np.zeros((2, len(total)))
+            secured = np.flatnonzero(mine[self.secured :])
+            for rows in chunks(slice(0, len(secured)), len(total)):
+                cash += _cash(terms.take(self.secured + secured[rows]), cube.collateral[position, secured[rows]])
+            needs[NEEDS.index("collateral")], needs[NEEDS.index("reusable")] = -cash
+            needs[NEEDS.index("funding")] = total - cash[0]
+
+    def _without_netting(self) -> None:
+        """Exposure and capital add over the trades of a set without netting."""
+        portfolio, measures = self.portfolio, self.cube.measures
+        for name in ("positive", "negative", "ead"):
+            measures[name][self.gross : self.secured] = 0.0
+        for batch in standalone.batches(portfolio, self.scenarios, ~portfolio.terms.netting):
+            add_ons = batch.add_ons()
+            for position, state, values in batch.values(portfolio.grid):
+                owner, assets = portfolio.owner[batch.trades[: len(values)]], np.maximum(values, 0.0)
+                expectation = state.discount[:, None] * self.scenarios.block.strand_weights
+                ead = exposure_at_default(values, add_ons[: len(values), position])
+                for name, amounts in (("positive", assets), ("negative", values - assets), ("ead", ead)):
+                    np.add.at(measures[name][:, position], owner, amounts @ expectation)
+                standalone.add_by_owner(self.cube.exposure[position], owner - self.gross, assets)
+
+
+def _cash(terms: Agreements, collateral: Floats) -> Floats:
+    """[2, paths]: the sets' usable collateral, and what it would be if all that they received were reusable."""
+    collateral = collateral.astype(float)
+    posted = np.minimum(collateral, 0.0)
+    received = collateral - posted
+    return terms.needed @ posted + np.stack([terms.raised, np.ones(len(terms))]) @ received
+
+
+def _shift(sets: slice, first: int) -> slice:
+    return slice(sets.start - first, sets.stop - first)

@@ -1,0 +1,98 @@
+"""A group of netting sets with all that can be worked out before any path is drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.arrays import Flags, Floats, Ints
+from xva.exposure.agreements import Agreements
+from xva.exposure.default_exposure import margin_period
+from xva.market.snapshot import Market
+from xva.models.scenarios import Scenarios
+from xva.products.compiling import Compiled
+from xva.products.margin_schedule import gross_margin
+from xva.products.maturity import effective_maturity
+from xva.products.saccr import add_on
+from xva.valuation.portfolio import build_pricer, sizes
+from xva.valuation.pricer import Pricer
+
+#: A value below this share of the trades' gross size is rounding error, and has no sign.
+NOISE = 1e-10
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """`grid` holds day 0 and the exposure days. Arrays are [trades], [sets] or [sets, grid]."""
+
+    market: Market
+    grid: Ints
+    compiled: Compiled
+    terms: Agreements
+    #: Each trade's netting set, value today and gross size, and its hedge group's last payment (0 if it has none).
+    owner: Ints
+    npv: Floats
+    size: Floats
+    hedge_until: Ints
+    #: Each set's counterparty and funding set, numbered within the group; its last payment, and its rounding error.
+    counterparty: Ints
+    funding_set: Ints
+    last_payment: Ints
+    noise: Floats
+    #: SA-CCR's add-on, unmargined and margined; the margin period in business days; the effective maturity in years.
+    add_on: Floats
+    margined_add_on: Floats
+    margin_period: Floats
+    maturity: Floats
+    #: The initial-margin schedule's gross amount.
+    gross_margin: Floats
+
+    def pricer(self, scenarios: Scenarios) -> Pricer:
+        """Values the sets on the grid, and a margin period before it."""
+        days = call_days(self.grid, self.terms.lag)
+        return build_pricer(self.compiled, self.market, scenarios, days, owner=self.owner, owners=len(self.terms))
+
+    def trades_of(self, sets: Flags) -> Ints:
+        return np.flatnonzero(sets[self.owner])
+
+
+def call_days(grid: Ints, lags: Ints) -> Ints:
+    """The grid's days, and each margin period before them. Before today, today stands in."""
+    return np.unique(np.maximum(grid - np.unique([0, *np.unique(lags)])[:, None], 0))
+
+
+def build_portfolio(
+    compiled: Compiled,
+    terms: Agreements,
+    market: Market,
+    grid: Ints,
+    *,
+    owner: Ints,
+    npv: Floats,
+    hedge_until: Ints,
+    counterparty: Ints,
+    funding_set: Ints,
+) -> Portfolio:
+    count, size, risk = len(terms), sizes(compiled), compiled.risk
+    last_payment = np.zeros(count, int)
+    np.maximum.at(last_payment, owner, compiled.last_payment)
+    period = margin_period(terms.lag, np.bincount(owner[compiled.last_payment > 0], minlength=count))
+    margined, scheduled = terms.they_post[owner], terms.schedule_margin[owner]
+    return Portfolio(
+        market=market,
+        grid=grid,
+        compiled=compiled,
+        terms=terms,
+        owner=owner,
+        npv=npv,
+        size=size,
+        hedge_until=hedge_until,
+        counterparty=counterparty,
+        funding_set=funding_set,
+        last_payment=last_payment,
+        noise=NOISE * np.sqrt(np.bincount(owner, size**2, count)),
+        add_on=add_on(risk, owner, count, grid, None, market),
+        margined_add_on=add_on(risk.take(margined), owner[margined], count, grid, period, market),
+        margin_period=period,
+        maturity=effective_maturity(risk, owner, count, grid, market),
+        gross_margin=gross_margin(risk.take(scheduled), owner[scheduled], count, grid, market),
+    )

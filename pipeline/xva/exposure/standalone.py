@@ -1,0 +1,58 @@
+"""Single trades' values on the paths, for the few figures that do not follow from a netting set's net value."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from xva.arrays import Flags, Floats, Ints
+from xva.exposure.portfolio import Portfolio
+from xva.models.scenarios import Scenarios, State
+from xva.products.saccr import add_on
+from xva.valuation.portfolio import build_pricer
+
+_CELLS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some trades that are valued together. Those that live longest come first."""
+
+    portfolio: Portfolio
+    scenarios: Scenarios
+    trades: Ints
+
+    def values(self, days: Ints) -> Iterator[tuple[int, State, Floats]]:
+        """For each of `days`: its position, its state, and the values [live trades, paths] of the leading trades."""
+        compiled, count = self.portfolio.compiled, len(self.trades)
+        owner = np.full(len(self.portfolio.owner), -1)
+        owner[self.trades] = np.arange(count)
+        pricer = build_pricer(compiled, self.portfolio.market, self.scenarios, days, owner=owner, owners=count)
+        for position, day in enumerate(days):
+            if live := np.count_nonzero(compiled.last_payment[self.trades] > day):
+                state = self.scenarios.state(day)
+                yield position, state, pricer.values(state, np.arange(live))
+
+    def add_ons(self) -> Floats:
+        """[trades, grid]: SA-CCR's add-on with each trade as a netting set of its own."""
+        portfolio, count = self.portfolio, len(self.trades)
+        risk = portfolio.compiled.risk.take(self.trades)
+        return add_on(risk, np.arange(count), count, portfolio.grid, None, portfolio.market)
+
+
+def batches(portfolio: Portfolio, scenarios: Scenarios, sets: Flags) -> Iterator[Batch]:
+    """The live trades of some netting sets. A batch keeps to few assets, which shortens its series."""
+    compiled, trades = portfolio.compiled, portfolio.trades_of(sets)
+    trades = trades[compiled.last_payment[trades] > 0]
+    trades = trades[np.lexsort((compiled.last_payment[trades], compiled.risk.asset[trades]))]
+    size = max(1, _CELLS // scenarios.block.paths)
+    for start in range(0, len(trades), size):
+        chosen = trades[start : start + size]
+        yield Batch(portfolio, scenarios, chosen[np.argsort(-compiled.last_payment[chosen], kind="stable")])
+
+
+def add_by_owner(totals: Floats, owner: Ints, rows: Floats) -> None:
+    """totals[owner[i]] += rows[i]."""
+    touched, local = np.unique(owner, return_inverse=True)
+    totals[touched] += csr_array((np.ones(len(owner)), (local, np.arange(len(owner))))) @ rows

@@ -1,0 +1,55 @@
+"""Deals netting sets into groups of similar cost, whatever the number of workers.
+
+A counterparty's sets stay together, since its exposure, wrong-way risk and CVA capital join them path by path.
+"""
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Floats, Ints
+from xva.exposure.agreements import run_order
+
+#: Costs are in unsecured netting sets. A group aims at this cost, and at no more than this many cells in a block.
+GROUP_COST = 900.0
+GROUP_CELLS = 100_000_000
+_TRADE_COST = {"swaption": 0.5, "cap": 0.2, "floor": 0.2, "commodity_swap": 0.2}
+_USUAL_TRADE_COST = 0.02
+
+
+def group_sets(sets: pd.DataFrame, trades: pd.DataFrame, owner: Ints, *, cells_per_set: int) -> list[Ints]:
+    """Each group's rows of `sets`, in the order that `Agreements` needs; the dearest group first.
+
+    `owner` [trades] is each trade's row of `sets`.
+    """
+    if sets.empty:
+        return []
+    names = np.argsort(sets["netting_set"].to_numpy(str), kind="stable")
+    party = np.unique(sets["counterparty"].to_numpy(str), return_inverse=True)[1]
+    funding = np.unique(sets["funding_set"].to_numpy(str), return_inverse=True)[1]
+    cost = np.bincount(party, _costs(sets, trades, owner, floor=GROUP_COST * cells_per_set / GROUP_CELLS))
+
+    # Neighbours share a funding set, and the few sets with model margin share its revaluations.
+    first_funding = np.full(len(cost), len(sets))
+    np.minimum.at(first_funding, party, funding)
+    order = np.lexsort((first_funding, np.bincount(party, sets["initial_margin"] == "model") > 0))
+    wanted = max(2, 2 * int(np.ceil(cost.sum() / GROUP_COST / 2)))
+    middles = np.cumsum(cost[order]) - cost[order] / 2
+    group = np.empty(len(cost), int)
+    group[order] = middles / cost.sum() * wanted
+
+    loads, groups = np.bincount(group, cost), []
+    for number in np.argsort(-loads, kind="stable")[: np.count_nonzero(loads)]:
+        rows = names[group[party[names]] == number]
+        groups.append(rows[run_order(sets.iloc[rows])])
+    return groups
+
+
+def _costs(sets: pd.DataFrame, trades: pd.DataFrame, owner: Ints, *, floor: float) -> Floats:
+    products = trades["product"].cat
+    each = np.array([_TRADE_COST.get(name, _USUAL_TRADE_COST) for name in products.categories])
+    counts = np.bincount(owner * len(each) + products.codes.to_numpy(), minlength=len(sets) * len(each))
+    counts = counts.reshape(len(sets), len(each))
+    margin, secured = sets["initial_margin"].to_numpy(str), sets["csa"].to_numpy(str) != "none"
+    by_trade = (margin == "schedule") | ~sets["netting"].to_numpy(bool)
+    valuation = (counts @ each + 1.0) * (1 + secured) * np.where(margin == "model", 4.0, 1.0)
+    return np.maximum(valuation + by_trade * (10 + 0.2 * counts.sum(axis=1)), floor * (1 + 2 * secured))

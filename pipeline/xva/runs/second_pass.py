@@ -1,0 +1,157 @@
+"""The tasks that read cubes: profiles over all paths, shares on each block, and a group's finished figures."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xva.adjustments import funding, wrong_way
+from xva.adjustments.allocation import Allocated, Inputs, allocate
+from xva.adjustments.capital import CvaRisk, default_weights
+from xva.adjustments.columns import Columns
+from xva.adjustments.credit import Survival, credit_terms
+from xva.adjustments.terms import Term
+from xva.arrays import Floats
+from xva.exposure.cube import NEEDS, CubeReader
+from xva.exposure.needs import Tail
+from xva.exposure.portfolio import Portfolio
+from xva.exposure.profiles import potential_exposure
+from xva.models.sampling import Block
+from xva.problems import UsageError
+from xva.runs.first_pass import Funded, Valued, read_scenarios
+from xva.runs.plan import Group, Plan
+
+#: Wrong-way risk that puts default on fewer paths than this draws a warning.
+_FEW_PATHS = 50
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a group needs all of its paths for."""
+
+    #: [sets, grid, strands]
+    measures: dict[str, Floats]
+    #: [sets, grid] and [counterparties, grid]
+    pfe: Floats
+    counterparty_pfe: Floats
+    cva_risk: CvaRisk
+    link: wrong_way.Link | None
+    warnings: tuple[str, ...]
+
+
+def cube_reader(plan: Plan, group: Group, block: Block) -> CubeReader:
+    terms = group.terms
+    sizes = {"secured": len(terms) - terms.first_secured, "exposed": len(terms) - terms.first_gross}
+    return plan.cubes.read_group(group.number, block, **sizes)
+
+
+def summarise_group(plan: Plan, group: Group, portfolio: Portfolio, _: Sequence[Valued]) -> Summary:
+    sums = (plan.cubes.read_sums(group.number, block, "measure") for block in plan.blocks)
+    return summarise(plan, group, portfolio, sums, [cube_reader(plan, group, block) for block in plan.blocks])
+
+
+def summarise(
+    plan: Plan, group: Group, portfolio: Portfolio, sums: Iterable[Mapping[str, Floats]], readers: Sequence[CubeReader]
+) -> Summary:
+    measures: dict[str, Floats] = {}
+    for parts in sums:
+        measures |= {name: measures.get(name, 0.0) + part for name, part in parts.items()}
+    pfe = potential_exposure(portfolio, readers, plan.settings.adjustments.pfe_quantile)
+    ead = measures["ead"].sum(axis=-1) if "ead" in measures else np.zeros_like(portfolio.add_on)
+    weight = np.where(group.terms.cleared, 0.0, [party.cva_weight for party in group.parties])
+    risk = CvaRisk.of(ead / plan.model.discount(plan.grid), portfolio.maturity, weight, group.counterparty)
+    return Summary(measures, *pfe, risk, *_link(plan, group, readers))
+
+
+def _link(plan: Plan, group: Group, readers: Sequence[CubeReader]) -> tuple[wrong_way.Link | None, tuple[str, ...]]:
+    linked = [position for position, party in enumerate(group.counterparties) if party.wrong_way]
+    if not linked:
+        return None, ()
+    parties, slot = [group.counterparties[position] for position in linked], np.full(len(group.counterparties), -1)
+    slot[linked] = np.arange(len(linked))
+    target = Survival.of(parties, plan.bank, plan.rule).counterparty
+    link = wrong_way.calibrate(slot[group.counterparty], np.array([p.wrong_way for p in parties]), target, readers)
+    if unmatched := [party.name for party, misfit in zip(parties, link.misfit, strict=True) if not misfit < 1e-4]:
+        raise UsageError(
+            f"entities, column wrong_way: the credit curve of {', '.join(unmatched)} cannot be matched with a link this "
+            "strong. wrong_way is per million of base currency; lower it."
+        )
+    return link, tuple(
+        f"The wrong_way of {party.name} puts its default on about {count:.0f} paths, so its cva rests on few "
+        "scenarios. wrong_way is per million of base currency: lower it, or use more paths."
+        for party, count in zip(parties, link.effective_paths, strict=True)
+        if count < min(_FEW_PATHS, plan.settings.simulation.paths / 4)
+    )
+
+
+def cva_risk_sums(summary: Summary) -> Floats:
+    return summary.cva_risk.sums
+
+
+def capital_per_ead(plan: Plan, group: Group, summary: Summary, book_risk: Floats) -> dict[str, Floats]:
+    """[sets, grid]: the capital against default risk and against CVA risk, for each unit of exposure at default."""
+    ratio = plan.settings.capital.ratio if plan.settings.capital.model == "basel" else 0.0
+    default = default_weights(group.parties, group.terms.cleared)[:, None] * np.ones(len(plan.grid))
+    return {"default": ratio * default, "cva": ratio * 12.5 * summary.cva_risk.marginal(book_risk)}
+
+
+def tail_weights(plan: Plan) -> Floats:
+    """[grid]: the cost of a unit of capital that is held against a funding set's tail."""
+    cost = plan.settings.capital.cost if plan.settings.capital.model == "funding_tail" else 0.0
+    weights = -plan.rule.on_dates(cost * plan.rule.years) * funding.own_survival(plan.bank, plan.rule)
+    return weights * plan.model.discount(plan.grid)
+
+
+def group_terms(plan: Plan, group: Group, summary: Summary, book_risk: Floats) -> list[Term]:
+    """Every adjustment of the group's netting sets."""
+    rule, bank, parties, funds = plan.rule, plan.bank, group.parties, group.funds
+    survival = Survival.of(parties, bank, rule)
+    capital_cost = -rule.on_dates(plan.settings.capital.cost * rule.years) * survival.alive()
+    capital = capital_per_ead(plan, group, summary, book_risk)
+    return [
+        *credit_terms(parties, bank, survival, rule),
+        *funding.stand_alone_terms(group.terms, funds, bank, survival, rule),
+        *funding.share_terms(funds, bank, rule),
+        *funding.accounting_terms(plan.settings.accounting.funding, plan.accounting_curve, survival, rule),
+        *(Term(f"kva_{risk}", "ead", capital_cost * per_ead) for risk, per_ead in capital.items()),
+        Term("kva_funding", "tail", np.tile(tail_weights(plan), (len(parties), 1))),
+    ]
+
+
+def allocate_block(
+    plan: Plan,
+    group: Group,
+    portfolio: Portfolio,
+    summary: Summary,
+    book_risk: Floats,
+    funded: Sequence[Funded],
+    block: Block,
+) -> Allocated:
+    terms, cube = group_terms(plan, group, summary, book_risk), cube_reader(plan, group, block)
+    needs = np.stack([plan.cubes.read_needs(number, block) for number in group.funding_numbers])
+    inputs = Inputs(
+        cube=cube,
+        covered=plan.cubes.read_sums(group.number, block, "covered")["covered"],
+        measures=plan.cubes.read_sums(group.number, block, "measure"),
+        needs=needs,
+        tail=_tails(plan, [fund.tail for fund in funded], needs),
+        linked=np.full(len(group.names), -1) if summary.link is None else summary.link.slot,
+        defaults=None if summary.link is None else summary.link.default_weights(cube, plan.rule),
+        unpaid_flows=plan.settings.adjustments.mpor_flows == "unpaid",
+        stand_alone=_stand_alone_weights(plan, terms),
+        precision=np.float32 if plan.large else np.float64,
+    )
+    return allocate(portfolio, read_scenarios(plan, block), Columns.of(terms, portfolio), inputs)
+
+
+def _tails(plan: Plan, tails: Sequence[Tail], needs: Floats) -> Floats | None:
+    if plan.settings.capital.model != "funding_tail":
+        return None
+    return np.stack([tail.path_weights(need[NEEDS.index("funding")]) for tail, need in zip(tails, needs, strict=True)])
+
+
+def _stand_alone_weights(plan: Plan, terms: Sequence[Term]) -> Floats | None:
+    if plan.settings.accounting.allocation != "credit_adjustment":
+        return None
+    weights = {term.metric: term.weights for term in terms}
+    return np.stack([weights["cva_independent"], weights["dva"]])
