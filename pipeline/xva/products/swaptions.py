@@ -20,9 +20,6 @@ _NEVER = np.iinfo(np.int32).max
 
 def compile_swaptions(batch: Batch) -> Iterator[Claims]:
     batch = batch.take(batch.days("end") > 0)
-    for side in SIDES:
-        cause = "a swaption cannot carry a sales margin; book the premium as a cash_flow"
-        batch.take(np.abs(batch.numbers(f"{side}_margin")) > 0).refuse(f"{side}_margin", cause, "margin on an option")
     owner, day = _exercise_days(batch)
     first = np.full(len(batch), _NEVER)
     np.minimum.at(first, owner[day > 0], day[day > 0])

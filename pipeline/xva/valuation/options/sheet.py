@@ -95,9 +95,14 @@ class Sheet:
         batch, place = self._batch, number % self._length
         first, orders = place * self._rows, batch.orders[place]
         inside = np.clip(points[:-1], -1, 1)
-        bases = [_chebyshev(axis, order) for axis, order in zip(inside, orders[0], strict=False)]
-        straddle = _sum_series(batch.straddle[first + rows, : orders[0, 1], : orders[0, 0]], bases)
-        forward = _sum_series(batch.forward[first + rows, : orders[1, 1], : orders[1, 0]], bases)
+        (across, down), (low_across, low_down) = orders
+        # The low terms carry nearly all the value. The rest are so small that single precision will do for them.
+        high = batch.straddle[first + rows, :down, :across]
+        low = np.concatenate([high[:, :low_down, :low_across], batch.forward[first + rows, :low_down, :low_across]])
+        high[:, :low_down, :low_across] = 0
+        sums = _sum_series(low, inside)
+        straddle, forward = sums[: len(rows)], sums[len(rows) :]
+        straddle += _sum_series(high.astype(np.float32), inside.astype(np.float32))
         start, stop = np.searchsorted(batch.near.trade, [first, first + self._rows])
         if stop > start:
             _of_cells(batch.near, start, stop, first + rows).add(straddle, forward, points)
@@ -191,22 +196,24 @@ def _fit(order: int) -> Floats:
 
 def _chebyshev(points: Floats, order: int) -> Floats:
     """[order, points], doubling the rows at each step by T(m + k) = 2 T(m) T(k) - T(m - k)."""
-    basis = np.empty((max(order, 2), len(points)))
+    basis = np.empty((max(order, 2), len(points)), points.dtype)
     basis[0], basis[1], known = 1, points, 1
     while known + 1 < order:
         more = min(known, order - known - 1)
         new = np.multiply(basis[1 : more + 1], 2 * basis[known], out=basis[known + 1 : known + more + 1])
         new -= basis[known - more : known][::-1]
         known += more
-    return basis
+    return basis[:order]
 
 
-def _sum_series(series: Floats, bases: list[Floats]) -> Floats:
+def _sum_series(series: Floats, points: Floats) -> Floats:
+    """[rows, points]: `series` [rows, second order, first order] at `points` [axes, points]."""
     rows, down, across = series.shape
+    first = _chebyshev(points[0], across)
     if down == 1:
-        return series[:, 0] @ bases[0][:across]
-    values = np.empty((rows, bases[0].shape[1]))
+        return series[:, 0] @ first
+    second, values = _chebyshev(points[1], down), np.empty((rows, points.shape[1]), series.dtype)
     for piece in pieces(rows, 4 * CELLS // (down * values.shape[1])):
-        partial = (series[piece].reshape(-1, across) @ bases[0][:across]).reshape(-1, down, values.shape[1])
-        np.einsum("rjp,jp->rp", partial, bases[1][:down], out=values[piece])
+        partial = (series[piece].reshape(-1, across) @ first).reshape(-1, down, values.shape[1])
+        np.einsum("rjp,jp->rp", partial, second, out=values[piece])
     return values
