@@ -122,8 +122,7 @@ def test_each_option_lasts_until_its_last_payment(tmp_path):
 
 def test_the_receiver_swaption_of_the_basel_example(tmp_path):
     """Its delta is -0.2694 and its adjusted notional 37,428, on a notional of 5,000."""
-    terms = {"notional": 5000, "day_count": "ACT/365F"}
-    legs = fixed(0.05, **terms), floating(**terms)
+    legs = fixed(0.05, notional=5000, day_count="ACT/365F"), floating(notional=5000)
     rows = [swaption("T", *legs, "2027-12-18", "2037-12-15", business_day="unadjusted")]
     run = compiled_from(tmp_path, rows, curves=[("USD", "10Y", "zero", np.log(1.06))], spots={})
     risk = run.compiled.risk

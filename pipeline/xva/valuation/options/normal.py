@@ -7,7 +7,7 @@ from xva.arrays import Floats
 #: A standard deviation is at least this, so that a decided option needs no formula of its own.
 LEAST_DEVIATION = 1e-12
 #: Elementwise work is done on about this many numbers at a time, which stay in the processor's cache.
-CELLS = 32768
+CELLS = 65536
 
 #: A minimax fit of atanh(2 N(x) - 1) / x as a polynomial in x², highest power first.
 _SERIES = (1.7562792e-09, -1.3226634e-07, 3.9647738e-06, -5.530632e-05, -3.2594738e-05, 0.036333084, 0.79788494)

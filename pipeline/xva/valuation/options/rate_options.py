@@ -158,7 +158,7 @@ class RateOptions:
         if not len(entries):
             return
         inputs = inputs_of(state)
-        for piece in pieces(len(entries), 2 * CELLS // inputs.shape[1]):
+        for piece in pieces(len(entries), CELLS // inputs.shape[1]):
             row, table = held.row[entries[piece]], held.logs(inputs, entries[piece])
             trade = holdings.trade[row]
             np.exp(table, out=table)
@@ -172,7 +172,7 @@ class RateOptions:
         states = np.stack([rates.along(scenarios, day, np.tile(axis, (len(rows), 1))) for axis in axes], axis=1)
         owner, level, slope = swaptions.exponentials(rows, rates)
         table = np.zeros((len(rows), scenarios.block.paths))
-        for piece in pieces(len(owner), 2 * CELLS // scenarios.block.paths):
+        for piece in pieces(len(owner), CELLS // scenarios.block.paths):
             owners = np.unique(owner[piece])
             bonds = np.exp(np.einsum("ni,nip->np", slope[piece], states[owner[piece]]))
             table[owners] += ((owner[piece] == owners[:, None]) * level[piece]) @ bonds

@@ -29,7 +29,7 @@ _MOST_NODES = 600
 _STEEPEST = np.array([2 * (5e-12 * factorial(n)) ** (1 / n) for n in range(1, 97)])
 #: The error allowed to an option, as a share of its notional.
 _TOLERANCE = 1e-7
-#: Days are tabulated together until they hold about this many claims.
+#: Days are tabulated together until they hold about this many claims, four coefficients counting as one.
 _BATCH = 200_000
 
 
@@ -79,7 +79,8 @@ class Sheet:
         self._days = rates.days[rates.days < digitals.until.max(initial=0)]
         self._frames, self._covariances = _RANGE * rates.frame(self._days), rates.covariance(self._days)
         self._inverses = np.linalg.inv(self._frames)
-        self._length = max(_BATCH // (len(digitals) + 20 * rows), 1)
+        width = int(np.prod([ladder[-1] for ladder in _ORDERS[len(rates.factors)]]))
+        self._length = max(_BATCH // (len(digitals) + rows * width // 4), 1)
         self._batch: _Batch | None = None
 
     def evaluate(self, day: int, rows: Ints, state: Floats) -> tuple[Floats, Floats]:
@@ -213,7 +214,7 @@ def _sum_series(series: Floats, points: Floats) -> Floats:
     if down == 1:
         return series[:, 0] @ first
     second, values = _chebyshev(points[1], down), np.empty((rows, points.shape[1]), series.dtype)
-    for piece in pieces(rows, 4 * CELLS // (down * values.shape[1])):
+    for piece in pieces(rows, 2 * CELLS // (down * values.shape[1])):
         partial = (series[piece].reshape(-1, across) @ first).reshape(-1, down, values.shape[1])
         np.einsum("rjp,jp->rp", partial, second, out=values[piece])
     return values
