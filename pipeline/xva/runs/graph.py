@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Future
 
 from xva.book.model import Book
-from xva.runs import first_pass, second_pass
+from xva.runs import first_pass, recursion, second_pass
 from xva.runs.figures import GroupFigures, finish_group
 from xva.runs.first_pass import Funded, Simulated, Valued
 from xva.runs.plan import Layout
@@ -69,9 +69,11 @@ def _submit(tasks: Tasks, book: Book, layout: Layout) -> dict[str, list[Future]]
         funds = [funded[number] for number in group.funding_numbers]
         parts = [submit(second_pass.allocate_block, *subject, summary, book_risk, funds, block) for block in blocks]
         allocated = reduce(partial(tasks.submit, operator.add, priority=1), parts)
-        finished.append(
-            tasks.submit(finish_group, *subject, summary, book_risk, allocated, valued[group.number], priority=1)
-        )
+        figures = tasks.submit(finish_group, *subject, summary, book_risk, allocated, valued[group.number], priority=1)
+        if layout.plan.settings.adjustments.recursive:
+            values = submit(recursion.recursive_values, *subject, summary)
+            figures = tasks.submit(recursion.with_recursive_values, figures, values, priority=1)
+        finished.append(figures)
     flat = [part for parts in valued for part in parts]
     return {"simulate": simulated, "value": flat, "fund": list(funded.values()), "allocate": finished}
 
