@@ -14,7 +14,7 @@ from xva.arrays import Flags, Floats, Ints
 from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios, State
 from xva.products.rights import Exchanges
-from xva.valuation.options.held import Held, inputs_of, paid, pairs_of
+from xva.valuation.options.held import Held, paid, pairs_of
 from xva.valuation.options.normal import CELLS, LEAST_DEVIATION, centred_normal, pieces
 from xva.valuation.options.tables import TABLE_ROWS, own_payments, own_rows
 from xva.valuation.rows import Payments, Rows
@@ -80,30 +80,28 @@ class ExchangeOptions:
         entries = self._assets.entries(state.day, wanted)
         if factor is not None:
             entries = entries[self._assets.moved_by(factor, entries) | self._strikes.moved_by(factor, entries)]
-        if not len(entries):
-            return
-        inputs = inputs_of(state)
+        paths = self._scenarios.block.paths
         for span in pieces(len(entries), TABLE_ROWS):
             chosen = entries[span]
-            table = np.empty((len(chosen), inputs.shape[1]))
-            for piece in pieces(len(chosen), CELLS // inputs.shape[1]):
-                self._fill(table[piece], state.day, inputs, chosen[piece])
+            table = np.empty((len(chosen), paths))
+            for piece in pieces(len(chosen), CELLS // paths):
+                self._fill(table[piece], state, chosen[piece])
             row = self._assets.row[chosen]
             yield own_rows(table, self._exchanges.trade[row], self._exchanges.sign[row] / 2)
 
-    def _fill(self, out: Floats, day: int, inputs: Floats, entries: Ints) -> None:
+    def _fill(self, out: Floats, state: State, entries: Ints) -> None:
         """Write twice the holder's values: the forward's, plus or minus, and the straddle's."""
         exchanges, row = self._exchanges, self._assets.row[entries]
-        value, strike = self._assets.logs(inputs, entries), self._strikes.logs(inputs, entries)
+        value, strike = self._assets.logs(state, entries), self._strikes.logs(state, entries)
         deviation, call = self._deviations[entries, None], exchanges.call[row, None].astype(float)
-        expired = exchanges.expiry[row] <= day
+        expired = exchanges.expiry[row] <= state.day
         d = None if expired.all() else (value - strike) * (1 / deviation)
         np.exp(value, out=value)
         np.exp(strike, out=strike)
         forward = value - strike
         if d is None:
             np.abs(forward, out=out)
-        elif day == 0:
+        elif state.day == 0:
             out[:] = 2 * _margrabe(value[:, :1], strike[:, :1], deviation, call) - call * forward[:, :1]
         else:
             d, half = d.astype(np.float32), (deviation / 2).astype(np.float32)

@@ -50,16 +50,20 @@ class Held:
     def moved_by(self, factor: int, entries: Ints) -> Flags:
         return np.array([factor in before.factors for before, _ in self._loadings], bool)[self._kind[entries]]
 
-    def logs(self, inputs: Floats, entries: Ints) -> Floats:
-        """[entries, paths]: the logarithm of each one's absolute base-currency value, given its day's `inputs_of`."""
-        kind, logs = self._kind[entries], np.empty((len(entries), inputs.shape[1]))
-        exponents, columns = self._exponents
+    def logs(self, state: State, entries: Ints) -> Floats:
+        """[entries, paths]: the logarithm of the absolute base-currency value of some of the state's day's entries."""
+        (exponents, columns), paths = self._exponents, state.values.shape[-1]
+        kind, weights, factors = self._kind[entries], exponents[entries], state.values.reshape(-1, paths)
+        logs, inputs = np.empty((len(entries), paths)), np.empty((exponents.shape[1], paths))
+        inputs[0], inputs[1] = 1, state.log_discount
         for start, stop in pairwise([0, *(np.flatnonzero(kind[1:] != kind[:-1]) + 1).tolist(), len(entries)]):
             used = columns[kind[start]]
-            np.matmul(exponents[entries[start:stop], : len(used)], inputs[used], out=logs[start:stop])
+            width = 2 + len(used)
+            factors.take(used, axis=0, out=inputs[2:width], mode="clip")
+            np.matmul(weights[start:stop, :width], inputs[:width], out=logs[start:stop])
         switched = self._switched[entries]
         if switched.any():
-            rows, units = self._units(int(self.day[entries[0]]))
+            rows, units = self._units(state.day)
             logs[slice(None) if switched.all() else switched] += units[
                 np.searchsorted(rows, self.row[entries[switched]])
             ]
@@ -67,10 +71,10 @@ class Held:
 
     @cached_property
     def _exponents(self) -> tuple[Floats, list[Ints]]:
-        """Each entry's weights on some rows of the inputs, and by kind which rows those are."""
+        """Each entry's weights on 1, log D and some factors' x and y; and by kind, which those are."""
         model, holdings = self._scenarios.model, self._holdings
-        columns = [np.r_[0, 1, (2 + 2 * np.c_[list(one.factors)] + [0, 1]).ravel()] for one, _ in self._loadings]
-        exponents = np.full((len(self.row), max(map(len, columns))), -1.0)
+        columns = [(2 * np.c_[list(one.factors)] + [0, 1]).ravel() for one, _ in self._loadings]
+        exponents = np.full((len(self.row), 2 + max(map(len, columns))), -1.0)
         for kind, loadings in enumerate(self._loadings):
             for switched, loading, due in zip((False, True), loadings, (holdings.maturity, holdings.pay), strict=True):
                 entries = np.flatnonzero((self._kind == kind) & (self._switched == switched))
@@ -79,7 +83,7 @@ class Held:
                     weights = model.ahead(loading, due[row] - day)
                     drift = model.variance(loading.factors, weights, day) / 2
                     exponents[entries, 0] = np.log(np.abs(holdings.value[row])) - drift
-                    exponents[entries, 2 : len(columns[kind])] = weights.reshape(len(entries), -1)
+                    exponents[entries, 2 : 2 + len(columns[kind])] = weights.reshape(len(entries), -1)
         return exponents, columns
 
     def _units(self, day: int) -> tuple[Ints, Floats]:
@@ -107,12 +111,6 @@ class Held:
         drift = (model.variance(after.factors, bought, switch) - model.variance(after.factors, sold, switch)) / 2
         ones = np.ones((1, self._scenarios.block.paths))
         return self._scenarios.combine(after.factors, sold - bought, switch, also=(drift[:, None], ones))
-
-
-def inputs_of(state: State) -> Floats:
-    """[2 + 2 factors, paths]: ones, the logarithm of the discount factor, and each factor's x and y."""
-    paths = state.values.shape[-1]
-    return np.vstack([np.ones(paths), state.log_discount, state.values.reshape(-1, paths)])
 
 
 def paid(holdings: Holdings, scenarios: Scenarios) -> Floats:

@@ -11,7 +11,7 @@ from xva.models.model import Model
 from xva.models.scenarios import Scenarios, State
 from xva.products.rights import Options, Underlying
 from xva.valuation.options.digitals import Digitals, caplet_digitals
-from xva.valuation.options.held import Held, inputs_of, paid
+from xva.valuation.options.held import Held, paid
 from xva.valuation.options.lattice import NEVER, Lattice
 from xva.valuation.options.normal import CELLS, pieces
 from xva.valuation.options.rates import Rates
@@ -63,7 +63,6 @@ class _SheetRows:
     """A currency's sheet, and its rows: the options, then the delivered swaps. A row is live in [since, until)."""
 
     sheet: Sheet
-    options: int
     trade: Ints
     since: Ints
     until: Ints
@@ -130,16 +129,14 @@ class RateOptions:
                 yield own_payments(table, settled.trade, settled.sign, settled.day, settled.currency)
 
     def _tabulated(self, each: _SheetRows, rows: Ints, day: int, state: Floats, unit: Floats) -> Rows:
-        table, forward = each.sheet.evaluate(day, rows, state)
-        options, trade = int(np.searchsorted(rows, each.options)), each.trade[rows]
+        straddle, table = each.sheet.evaluate(day, rows, state)
+        options, trade = len(straddle), each.trade[rows]
         # An option is worth at least nothing and at least its forward. Saying both keeps parity exact.
-        np.maximum(table[:options], np.abs(forward[:options]), out=table[:options])
-        table[:options] += forward[:options]
+        table[:options] += np.maximum(straddle, np.abs(table[:options]), out=straddle)
         if options < len(rows):
-            held = self._exercised(trade[options:]) <= self._latest(trade[options:], day)[:, None]
-            np.multiply(forward[options:], held, out=table[options:])
+            table[options:] *= self._exercised(trade[options:]) <= self._latest(trade[options:], day)[:, None]
         table *= unit
-        return own_rows(table, trade, self._sign[trade] * np.where(rows < each.options, 1, 2))
+        return own_rows(table, trade, self._sign[trade] * np.repeat([1, 2], [options, len(rows) - options]))
 
     def _unexercised(self, lattice: Lattice, entries: Ints, following: Ints, own: list[tuple[Floats, Floats]]) -> Rows:
         trade, (factors, paths) = self._plan.swaptions.dates.trade[following], own[0][0].shape
@@ -155,11 +152,8 @@ class RateOptions:
         held, (holdings, entry, _) = self._held, self._delivered
         entries = held.entries(state.day, wanted)
         entries = entries if factor is None else entries[held.moved_by(factor, entries)]
-        if not len(entries):
-            return
-        inputs = inputs_of(state)
-        for piece in pieces(len(entries), CELLS // inputs.shape[1]):
-            row, table = held.row[entries[piece]], held.logs(inputs, entries[piece])
+        for piece in pieces(len(entries), CELLS // self._scenarios.block.paths):
+            row, table = held.row[entries[piece]], held.logs(state, entries[piece])
             trade = holdings.trade[row]
             np.exp(table, out=table)
             table *= self._exercised(trade) <= np.minimum(entry[row], self._latest(trade, state.day))[:, None]
@@ -241,8 +235,8 @@ class RateOptions:
             if len(heads):
                 until = np.zeros(len(heads), int)
                 np.maximum.at(until, row, digitals.until)
-                sheet, count = Sheet(replace(digitals, trade=row), len(heads), rates), int((heads < len(options)).sum())
-                sheets[currency] = _SheetRows(sheet, count, digitals.trade[heads], digitals.since[heads], until)
+                sheet = Sheet(replace(digitals, trade=row), len(heads), rates, options=int(sum(heads < len(options))))
+                sheets[currency] = _SheetRows(sheet, digitals.trade[heads], digitals.since[heads], until)
         return sheets
 
     def _swaps(self, currency: int) -> Digitals:

@@ -43,7 +43,10 @@ class _Terms(Columns):
     signal: Floats
 
     def add(self, straddle: Floats, forward: Floats, points: Floats, *, exact: bool = False) -> None:
-        """Add half the sums with 2 N - 1 in place of N, and half those with 1. Cells must ascend."""
+        """Add half the sums with 2 N - 1 in place of N, and half those with 1.
+
+        Cells must ascend. Those past the end of `straddle` have a forward alone.
+        """
         for piece in pieces(len(self), CELLS // points.shape[1]):
             cell, half = self.trade[piece], self.value[piece] / 2
             heads = np.flatnonzero(np.concatenate([[True], cell[1:] != cell[:-1], [True]]))
@@ -55,7 +58,8 @@ class _Terms(Columns):
             bonds, signal = self.bond[piece] @ points, self.signal[piece] @ points
             forward[cells] += sums @ np.exp(bonds, out=bonds)
             bonds *= 2 * ndtr(signal) - 1 if exact else centred_normal(signal)
-            straddle[cells] += sums @ bonds
+            count = np.searchsorted(cells, len(straddle))
+            straddle[cells[:count]] += (sums @ bonds)[:count]
 
 
 @dataclass(frozen=True)
@@ -65,16 +69,22 @@ class _Batch:
     number: int
     straddle: Floats
     forward: Floats
-    #: [days, 2, 2]: the orders in use, for the straddles and for the forwards, on the first axis and the second.
+    #: [cells, 2, 2]: the orders in use, for the straddle and for the forward, on the first axis and the second.
     orders: Ints
     #: The claims that are not in the series.
     near: _Terms
+    #: [days + 1]: where each day's begin.
+    first_near: Ints
 
 
 class Sheet:
-    """Rows of digital bonds, `digitals.trade` being the row. Each row's value is its straddle plus its forward."""
+    """Rows of digital bonds, `digitals.trade` being the row.
 
-    def __init__(self, digitals: Digitals, rows: int, rates: Rates) -> None:
+    The first rows are `options`, worth their straddle plus their forward. The rest are certain: twice their forward.
+    """
+
+    def __init__(self, digitals: Digitals, rows: int, rates: Rates, *, options: int) -> None:
+        self._options = options
         self._digitals, self._rows, self._rates = digitals.take(np.argsort(digitals.trade, kind="stable")), rows, rates
         self._days = rates.days[rates.days < digitals.until.max(initial=0)]
         self._frames, self._covariances = _RANGE * rates.frame(self._days), rates.covariance(self._days)
@@ -84,7 +94,7 @@ class Sheet:
         self._batch: _Batch | None = None
 
     def evaluate(self, day: int, rows: Ints, state: Floats) -> tuple[Floats, Floats]:
-        """The straddles and forwards [rows, paths] of ascending `rows` that are live, in units of `Rates.on`."""
+        """The straddles [options, paths] and forwards [rows, paths] of ascending live `rows`, in `Rates.on`'s unit."""
         number = int(np.searchsorted(self._days, day))
         points = np.ones((len(state) + 1, state.shape[1]))
         points[:-1] = self._inverses[number] @ state
@@ -94,26 +104,27 @@ class Sheet:
         if self._batch is None or self._batch.number != number // self._length:
             self._batch = self._tabulate(number // self._length)
         batch, place = self._batch, number % self._length
-        first, orders = place * self._rows, batch.orders[place]
-        inside = np.clip(points[:-1], -1, 1)
-        (across, down), (low_across, low_down) = orders
+        cells, inside = place * self._rows + rows, np.clip(points[:-1], -1, 1)
+        optional = cells[: np.searchsorted(rows, self._options)]
         # The low terms carry nearly all the value. The rest are so small that single precision will do for them.
-        high = batch.straddle[first + rows, :down, :across]
-        low = np.concatenate([high[:, :low_down, :low_across], batch.forward[first + rows, :low_down, :low_across]])
-        high[:, :low_down, :low_across] = 0
-        sums = _sum_series(low, inside)
-        straddle, forward = sums[: len(rows)], sums[len(rows) :]
-        straddle += _sum_series(high.astype(np.float32), inside.astype(np.float32))
-        start, stop = np.searchsorted(batch.near.trade, [first, first + self._rows])
+        across, down = batch.orders[cells, 1].max(axis=0)
+        low = np.concatenate([batch.straddle[optional, :down, :across], batch.forward[cells, :down, :across]])
+        straddle, forward = np.split(_sum_series(low, inside), [len(optional)])
+        if len(optional):
+            most_across, most_down = batch.orders[optional, 0].max(axis=0)
+            high = batch.straddle[optional, :most_down, :most_across].astype(np.float32)
+            high[:, :down, :across] = 0
+            straddle += _sum_series(high, inside.astype(np.float32))
+        start, stop = batch.first_near[place : place + 2]
         if stop > start:
-            _of_cells(batch.near, start, stop, first + rows).add(straddle, forward, points)
+            _of_cells(batch.near, start, stop, cells).add(straddle, forward, points)
         if (outside := (inside != points[:-1]).any(axis=0)).any():
             straddle[:, outside], forward[:, outside] = self._exactly(number, rows, points[:, outside])
         return straddle, forward
 
     def _exactly(self, number: int, rows: Ints, points: Floats) -> tuple[Floats, Floats]:
         terms = self._terms(number, number + 1)[0]
-        straddle, forward = np.zeros((2, len(rows), points.shape[1]))
+        straddle, forward = (np.zeros((n, points.shape[1])) for n in (int(sum(rows < self._options)), len(rows)))
         _of_cells(terms, 0, len(terms), rows).add(straddle, forward, points, exact=True)
         return straddle, forward
 
@@ -151,7 +162,7 @@ class Sheet:
         rungs = [np.searchsorted(ladder, needed) for ladder, needed in zip(ladders, sharp, strict=True)]
         tier = np.ravel_multi_index(rungs, [len(ladder) + 1 for ladder in ladders])
         shape = (days * self._rows, ladders[1][-1] if len(ladders) > 1 else 1, ladders[0][-1])
-        straddle, forward, orders = np.zeros(shape), np.zeros(shape), np.ones((days, 2, 2), int)
+        straddle, forward, orders = np.zeros(shape), np.zeros(shape), np.ones((shape[0], 2, 2), int)
         near = np.ones(len(terms), bool)
         for code in np.flatnonzero(np.bincount(tier)):
             chosen = np.flatnonzero(tier == code)
@@ -167,11 +178,12 @@ class Sheet:
             series = _fit(down) @ series if down > 1 else series
             straddle[cells, :down, :across] += series[0]
             forward[cells, :down, :across] += series[1]
-            place = terms.trade[chosen] // self._rows
-            orders[place[heads], 0] = np.maximum(orders[place[heads], 0], [across, down])
-            for axis, needed in enumerate(smooth):
-                np.maximum.at(orders[:, 1, axis], place, needed[chosen])
-        return _Batch(number, straddle, forward, orders, terms.take(near))
+            lows = np.ones((len(cells), 2), int)
+            lows[:, : len(sizes)] = np.maximum.reduceat(smooth[:, chosen], np.flatnonzero(heads), axis=1).T
+            orders[cells, 0] = np.maximum(orders[cells, 0], [across, down])
+            orders[cells, 1] = np.maximum(orders[cells, 1], lows)
+        first_near = np.searchsorted(terms.trade[near], np.arange(days + 1) * self._rows)
+        return _Batch(number, straddle, forward, orders, terms.take(near), first_near)
 
 
 def _of_cells(terms: _Terms, start: int, stop: int, cells: Ints) -> _Terms:
