@@ -24,6 +24,10 @@ Overrides = Mapping[str, Any] | Sequence[str]
 class Run:
     """A published run. Its figures are read from the warehouse when first asked for."""
 
+    #: On a run just made: the tasks that write cubes, and how many of them found their files already there.
+    cube_tasks = 0
+    reused_cube_tasks = 0
+
     def __init__(self, home: Home, run_id: str | None) -> None:
         from xva.warehouse.warehouse import Warehouse
 
@@ -53,6 +57,24 @@ class Run:
         from xva.reports.export import export
 
         return export(self._warehouse, self.run_id, Path(folder))
+
+    def extract(self, name: str) -> dict[str, pd.DataFrame]:
+        """The tables of the `collva`, `fair-value` or `xva` extract, the main one first."""
+        from xva.reports.extracts import extract
+
+        return extract(self._warehouse, name, self.run_id)
+
+    def write_extract(self, name: str, to: str | os.PathLike[str]) -> list[Path]:
+        """Write an extract as .csv, .xlsx or .parquet, and return the files written."""
+        from xva.reports.extracts import write_extract
+
+        return write_extract(self._warehouse, name, Path(to), self.run_id)
+
+    def report(self, to: str | os.PathLike[str], *, counterparties: Sequence[str] = ()) -> Path:
+        """Write the HTML report, with charts for the largest counterparties and for those named."""
+        from xva.reports.page import write_report
+
+        return write_report(self._warehouse, self.run_id, Path(to), counterparties=counterparties)
 
 
 def run(
@@ -90,7 +112,9 @@ def run(
             supersede_signed=supersede_signed,
             progress=progress,
         )
-    return Run(places, published.run_id)
+    made = Run(places, published.run_id)
+    made.cube_tasks, made.reused_cube_tasks = published.cube_tasks, published.reused
+    return made
 
 
 def check(book: str | os.PathLike[str], *, overrides: Overrides = ()) -> tuple[Problem, ...]:
