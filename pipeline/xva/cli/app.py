@@ -1,0 +1,88 @@
+"""The list of commands, and how each one ends.
+
+A command prints through `output`, and fails by raising `UsageError` (status 2) or `XvaError` (status 1).
+"""
+
+import atexit
+import os
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Annotated, NoReturn
+
+import typer
+
+from xva.cli import books, output, stored
+from xva.problems import BookError, UsageError, XvaError
+from xva.version import __version__
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+app = typer.Typer(
+    name="xva",
+    help="End-of-day credit, funding and capital adjustments for a whole derivatives book.",
+    epilog="Start with `xva init book`, then `xva run book`. "
+    "Exit status: 0 done, 2 bad input or usage, 130 interrupted, 1 anything else.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+app.command()(books.init)
+app.command()(books.check)
+app.command()(books.run)
+app.command()(stored.runs)
+app.command()(stored.report)
+app.command()(stored.extract)
+app.command()(stored.export)
+app.command()(books.generate)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        output.say(f"xva {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    output.use_format("text")
+    try:
+        status = typer.main.get_command(app).main(list(arguments), prog_name="xva", standalone_mode=False) or DONE
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except typer.TyperException as error:
+        output.usage_error(error)
+        return BAD_INPUT
+    except XvaError as error:
+        status = BAD_INPUT if isinstance(error, UsageError) else FAILED
+        output.error(str(error), status=status, problems=error.problems if isinstance(error, BookError) else ())
+    except (OSError, MemoryError) as error:
+        status = FAILED
+        output.error("This machine ran out of memory." if isinstance(error, MemoryError) else str(error), status=status)
+    except Exception:
+        status = FAILED
+        output.error(f"This is a fault in xva {__version__}.\n{traceback.format_exc().rstrip()}", status=status)
+    if status == INTERRUPTED:
+        output.error("Interrupted.", status=status)
+    return status
+
+
+def main() -> NoReturn:
+    """Every file is closed by the end of a command, so the interpreter's slow teardown is left out."""
+    output.capture_library_messages()
+    status = execute(sys.argv[1:])
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(status)

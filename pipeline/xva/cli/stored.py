@@ -1,0 +1,110 @@
+"""The commands that read published runs from the warehouse."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from xva.cli import options, output
+
+if TYPE_CHECKING:
+    from xva.warehouse.record import RunInfo
+    from xva.warehouse.warehouse import Warehouse
+
+
+def runs(
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """List the stored runs, the latest first."""
+    stored = options.open_warehouse(home, warehouse).runs()
+    if output.is_json():
+        for run in stored:
+            output.event("run", stream=sys.stdout, **asdict(run))
+    elif stored:
+        rows = [
+            (run.run_id, run.book, run.as_of, run.trades, f"{run.published_at:%Y-%m-%d %H:%M}", _status(run))
+            for run in stored
+        ]
+        output.table("", ("run", "book", "as of", "trades", "published (UTC)", "status"), rows)
+    else:
+        output.say("The warehouse holds no runs yet.")
+
+
+def export(
+    to: Annotated[Path, Option("--to", "--export", metavar="DIR", help="The folder to write to.")],
+    run_id: options.RunArgument = None,
+    run: options.Run = None,
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Write a run's results.csv and profiles.csv."""
+    source, found = _find(options.chosen_run(run_id, run), home, warehouse)
+    from xva.reports.export import export
+
+    output.wrote(export(source, found, to))
+
+
+def extract(
+    name: Annotated[
+        str, Argument(metavar="NAME", help="collva (for treasury), fair-value (for accounts) or xva (for the desk).")
+    ],
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv, .xlsx or .parquet file.")],
+    run: options.Run = None,
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Write a run's collva, fair-value or xva extract."""
+    source, found = _find(run, home, warehouse)
+    from xva.reports.extracts import write_extract
+
+    output.wrote(write_extract(source, name, to, found))
+
+
+def report(
+    run_id: options.RunArgument = None,
+    to: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path("report.html"),
+    counterparties: Annotated[
+        list[str] | None,
+        Option("--counterparty", metavar="NAME", help="Chart this one as well as the largest. May be repeated."),
+    ] = None,
+    run: options.Run = None,
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Write a run's report, as one HTML page."""
+    source, found = _find(options.chosen_run(run_id, run), home, warehouse)
+    from xva.reports.page import write_report
+
+    output.wrote([write_report(source, found, to, counterparties=counterparties or ())])
+
+
+def _find(run_id: str | None, home: str | None, warehouse: str | None) -> "tuple[Warehouse, str]":
+    """The warehouse and the run's whole id, with a warning if its figures should not be taken at face value."""
+    source = options.open_warehouse(home, warehouse)
+    run = source.run(run_id)
+    if run.incomplete:
+        output.warn(f"Run {run.run_id} is INCOMPLETE: {run.excluded_netting_sets:,} of its netting sets were excluded.")
+    if not run.is_current:
+        output.warn(f"Run {run.run_id} has been superseded by {run.superseded_by}.")
+    return source, run.run_id
+
+
+def _status(run: "RunInfo") -> str:
+    marks = {
+        "current" if run.is_current else "superseded": True,
+        f"INCOMPLETE ({run.excluded_netting_sets:,} excluded)": run.incomplete,
+        f"signed off by {run.signed_by}": run.signed_by,
+        "pruned": run.pruned_at,
+    }
+    return ", ".join(mark for mark, holds in marks.items() if holds)

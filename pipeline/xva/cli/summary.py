@@ -1,0 +1,99 @@
+"""What `xva run` prints at the end. It reads a few metrics of the upper levels, and never the trades."""
+
+import sys
+
+import pandas as pd
+
+from xva.adjustments.totals import definitions
+from xva.api import Run
+from xva.cli import output
+from xva.metrics import RESULTS
+from xva.warehouse.record import RunInfo
+from xva.warehouse.warehouse import Warehouse
+
+_FUNDING_SET = ["collca", "collba", "collva", "hva", "fva"]
+_COUNTERPARTY = ["npv", "cva", "dva", "xva", "max_pfe"]
+_LARGEST = 10
+_MOST_EXCLUSIONS = 10
+
+
+def show_run(warehouse: Warehouse, run: Run, *, seconds: float) -> None:
+    info = warehouse.run(run.run_id)
+    for warning in run.warnings:
+        output.warn(warning)
+    for netting_set, reason in run.exclusions[:_MOST_EXCLUSIONS]:
+        output.warn(f"Excluded netting set {netting_set}: {reason}")
+    if (more := len(run.exclusions) - _MOST_EXCLUSIONS) > 0:
+        output.warn(f"{more:,} more reasons for exclusion are in the report and in every export and extract.")
+    if output.is_json():
+        names = ("run_id", "book", "as_of", "base_currency", "trades", "netting_sets", "completeness")
+        fields = {name: getattr(info, name) for name in (*names, "excluded_netting_sets")}
+        tasks = {"cube_tasks": run.cube_tasks, "reused_cube_tasks": run.reused_cube_tasks}
+        output.event("published", stream=sys.stdout, **fields, **tasks, seconds=round(seconds, 1))
+    else:
+        _show_heading(info, run, seconds)
+    _show_funding_sets(warehouse, info)
+    _show_book(warehouse, info)
+    _show_counterparties(warehouse, info)
+    output.say()
+    if info.incomplete:
+        excluded = info.excluded_netting_sets
+        output.say(f"INCOMPLETE: these figures leave out {excluded:,} netting set{'s' * (excluded > 1)}.", style="red")
+
+
+def _show_heading(info: RunInfo, run: Run, seconds: float) -> None:
+    output.say()
+    output.say(f"Published run {info.run_id}: {info.book} as of {info.as_of}, in {seconds:.1f} s", style="bold")
+    sizes = (
+        f"{info.trades:,} trades, {info.netting_sets:,} netting sets, {info.settings['simulation']['paths']:,} paths"
+    )
+    output.say(f"{sizes}. Amounts are in {info.base_currency}; costs are negative.")
+    if run.reused_cube_tasks:
+        output.say(f"Reused the stored cubes of {run.reused_cube_tasks:,} of {run.cube_tasks:,} tasks.")
+
+
+def _show_funding_sets(warehouse: Warehouse, info: RunInfo) -> None:
+    figures = _wide(warehouse, info, "funding_set", _FUNDING_SET)
+    needs = warehouse.profiles(info.run_id, "funding_set", metrics=["collateral_need_peak"])
+    figures["peak need"] = needs.groupby("id", observed=True)["value"].max()
+    output.table("Funding sets", ["funding set", *figures.columns], figures.itertuples())
+
+
+def _show_book(warehouse: Warehouse, info: RunInfo) -> None:
+    charged = definitions(info.settings["valuation"]["funding"])["xva"]
+    totals = ["npv", "xva", "value_to_me", "fair_value"]
+    figures = warehouse.results(info.run_id, "book", metrics=[*totals, *charged, "dva"]).set_index("metric")
+    order = ["npv", *charged, "xva", "value_to_me", "dva", "fair_value"]
+    rows = [
+        (name, figures.at[name, "value"], figures.at[name, "std_error"], _MEANINGS.get(name, RESULTS[name]))
+        for name in order
+        if name in figures.index and (name in totals or figures.at[name, "value"])
+    ]
+    output.table("Book", ["metric", "value", "std error", "meaning"], rows)
+
+
+_MEANINGS = {
+    "collva": "Funding of collateral",
+    "hva": "Funding of hedges",
+    "kva": "Cost of capital",
+    "cva": "Counterparties' default",
+    "dva": "Own default; not in xva",
+    "cra": "Interest on collateral",
+    "mva": "Funding of initial margin",
+    "xva": "The adjustments above",
+    "fair_value": "Under the accounting policy",
+}
+
+
+def _show_counterparties(warehouse: Warehouse, info: RunInfo) -> None:
+    figures = _wide(warehouse, info, "counterparty", _COUNTERPARTY)
+    largest = figures.loc[figures["xva"].abs().nlargest(_LARGEST).index]
+    title = (
+        "Counterparties" if len(largest) == len(figures) else f"Largest {_LARGEST} of {len(figures):,} counterparties"
+    )
+    output.table(f"{title}, by xva", ["counterparty", *largest.columns], largest.itertuples())
+
+
+def _wide(warehouse: Warehouse, info: RunInfo, level: str, metrics: list[str]) -> pd.DataFrame:
+    rows = warehouse.results(info.run_id, level, metrics=metrics)
+    return rows.pivot(index="id", columns="metric", values="value").reindex(columns=metrics)
