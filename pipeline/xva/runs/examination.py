@@ -13,7 +13,7 @@ from xva.book.reading import OnError, exclude, inspect_book, locate
 from xva.book.run_file import Overrides
 from xva.market.building import build_market, build_spreads
 from xva.market.snapshot import Market, Spreads
-from xva.models.building import build_model, missing_model
+from xva.models.building import Findings, build_model, missing_model
 from xva.models.model import Model
 from xva.problems import BookError, Problem, UsageError
 from xva.products.compiling import compile_trades
@@ -52,21 +52,10 @@ def examine(
     book, earlier = inspect_book(contents, overrides=overrides)
     if book is None:
         raise BookError(earlier)
-    settings = book.settings
-    market, problems = build_market(
-        as_of=np.datetime64(settings.as_of),
-        base_currency=settings.base_currency,
-        conventions=book.conventions,
-        curves=book.curves,
-        spots=book.spots,
-        fixings=book.fixings,
-    )
-    used = {settings.own_entity, *book.netting_sets["counterparty"].tolist()}
-    spreads, faults = build_spreads(market, curves=book.curves, entities=book.entities, used=used)
-    model, findings = build_model(
-        market, models=book.models, correlations=book.correlations, volatilities=book.volatilities
-    )
-    problems += [*faults, *findings.problems, *_collateral_problems(book, market, model)]
+    market, problems = market_of(book)
+    spreads, faults = spreads_of(book, market)
+    model, findings = model_of(book, market)
+    problems += [*faults, *findings.problems, *collateral_problems(book, market, model)]
 
     pieces = [book.trades.iloc[start : start + SURVEY_ROWS] for start in range(0, len(book.trades), SURVEY_ROWS)]
     surveys = list(mapper(partial(survey, schedules=book.schedules, market=market, model=model), pieces))
@@ -78,9 +67,29 @@ def examine(
     kept = exclude(book, problems)
     if len(kept.trades) < len(book.trades):
         last_payment = last_payment[np.isin(book.trades["row"], kept.trades["row"])]
-    warnings = locate(kept, [*kept.warnings, *findings.warnings, *_short_grid(kept, market, last_payment)])
+    warnings = locate(kept, [*kept.warnings, *findings.warnings, *short_grid(kept, market, last_payment)])
     diagnostics = tuple(Diagnostic(*row) for row in findings.diagnostics)
     return Examined(kept, market, spreads, model, last_payment, warnings, diagnostics)
+
+
+def market_of(book: Book) -> tuple[Market, list[Problem]]:
+    return build_market(
+        as_of=np.datetime64(book.settings.as_of),
+        base_currency=book.settings.base_currency,
+        conventions=book.conventions,
+        curves=book.curves,
+        spots=book.spots,
+        fixings=book.fixings,
+    )
+
+
+def spreads_of(book: Book, market: Market) -> tuple[Spreads, list[Problem]]:
+    used = {book.settings.own_entity, *book.netting_sets["counterparty"].unique().tolist()}
+    return build_spreads(market, curves=book.curves, entities=book.entities, used=used)
+
+
+def model_of(book: Book, market: Market) -> tuple[Model | None, Findings]:
+    return build_model(market, models=book.models, correlations=book.correlations, volatilities=book.volatilities)
 
 
 def survey(trades: pd.DataFrame, *, schedules: pd.DataFrame, market: Market, model: Model | None) -> Survey:
@@ -102,7 +111,7 @@ def _column_naming(trades: pd.DataFrame, market: Market, asset: int) -> str:
     return next((column for column in columns if (trades[column] == name).all()), "product")
 
 
-def _collateral_problems(book: Book, market: Market, model: Model | None) -> Iterable[Problem]:
+def collateral_problems(book: Book, market: Market, model: Model | None) -> Iterable[Problem]:
     secured = book.netting_sets[book.netting_sets["csa"] != "none"]
     for row, name, currency in zip(*(secured[c].tolist() for c in ("row", "netting_set", "csa_currency")), strict=True):
         asset = market.asset_ids.get(currency)
@@ -115,7 +124,7 @@ def _collateral_problems(book: Book, market: Market, model: Model | None) -> Ite
         yield Problem("netting_sets", cause, row, "csa_currency", "currency not in the market", name)
 
 
-def _short_grid(book: Book, market: Market, last_payment: Ints) -> Iterable[Problem]:
+def short_grid(book: Book, market: Market, last_payment: Ints) -> Iterable[Problem]:
     last = int(last_payment.max(initial=0))
     if (end := build_grid(market.as_of, book.settings.simulation.grid, last)[-1]) < last:
         cause = (

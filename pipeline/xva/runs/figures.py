@@ -7,6 +7,7 @@ import numpy as np
 
 from xva.adjustments.accounting import booked_credit, reallocate
 from xva.adjustments.allocation import Allocated
+from xva.adjustments.capital import CvaRisk
 from xva.adjustments.columns import Columns, reconcile, set_totals, trade_shares
 from xva.adjustments.terms import evaluate
 from xva.adjustments.totals import add_totals
@@ -15,7 +16,7 @@ from xva.exposure.portfolio import Portfolio
 from xva.exposure.profiles import effective_epe
 from xva.metrics import ALLOCATED
 from xva.models.sampling import STRANDS, standard_error
-from xva.runs.first_pass import Valued
+from xva.runs.first_pass import Valued, profits
 from xva.runs.plan import Group, Plan
 from xva.runs.second_pass import Summary, capital_per_ead, group_terms
 
@@ -85,7 +86,7 @@ def finish_group(
 def group_figures(
     plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, book_risk: Floats, allocated: Allocated
 ) -> GroupFigures:
-    terms, measures = group_terms(plan, group, summary, book_risk), summary.measures | allocated.measures
+    terms, measures = group_terms(plan, group, summary.cva_risk, book_risk), summary.measures | allocated.measures
     count, owner, accounting = len(group.names), portfolio.owner, plan.settings.accounting
     sets = evaluate(terms, measures, plan.strands)
     shares = trade_shares(portfolio, Columns.of(terms, portfolio), allocated.shares, measures)
@@ -105,24 +106,24 @@ def group_figures(
         noise=portfolio.noise,
         stand_alone=allocated.stand_alone,
     )
-    margin = portfolio.compiled.margin
-    exact = {"npv": portfolio.npv, "profit": np.bincount(margin.trade, margin.value, len(owner)) + 0.0}
-    by_trade = _with_totals(plan, trades | booked_credit(credit, accounting.funding), exact)
-    today = _today(plan, group, summary, book_risk) | {n: np.bincount(owner, v, count) + 0.0 for n, v in exact.items()}
+    exact = {"npv": portfolio.npv, "profit": profits(portfolio)}
+    by_trade = with_totals(plan, trades | booked_credit(credit, accounting.funding), exact)
+    today = figures_today(plan, group, measures, summary.cva_risk, book_risk)
+    today |= {name: np.bincount(owner, values, count) + 0.0 for name, values in exact.items()}
     life = np.zeros(len(group.counterparties), int)
     np.maximum.at(life, group.counterparty, portfolio.last_payment)
     return GroupFigures(
         trade_values={name: values for name, values in by_trade.values().items() if values.any()},
         trade_errors={name: e for name, e in by_trade.errors(plan.settings.simulation.paths).items() if e.any()},
         allocation=methods,
-        sets=_with_totals(plan, sets | booked_credit(sets, accounting.funding), today),
+        sets=with_totals(plan, sets | booked_credit(sets, accounting.funding), today),
         set_exposures=_exposures(plan, measures, np.arange(count), summary.pfe, portfolio.last_payment),
         counterparty_exposures=_exposures(plan, measures, group.counterparty, summary.counterparty_pfe, life),
         warnings=summary.warnings,
     )
 
 
-def _with_totals(plan: Plan, sampled: dict[str, Floats], exact: dict[str, Floats]) -> Estimates:
+def with_totals(plan: Plan, sampled: dict[str, Floats], exact: dict[str, Floats]) -> Estimates:
     paths = plan.settings.simulation.paths
     shares = np.array([len(range(strand, paths, STRANDS)) for strand in range(plan.strands)]) / paths
     sampled = sampled | {"npv": exact["npv"][:, None] * shares}
@@ -131,12 +132,13 @@ def _with_totals(plan: Plan, sampled: dict[str, Floats], exact: dict[str, Floats
     return Estimates(sampled, exact)
 
 
-def _today(plan: Plan, group: Group, summary: Summary, book_risk: Floats) -> dict[str, Floats]:
-    measures, nothing = summary.measures, np.zeros(len(group.names))
+def figures_today(
+    plan: Plan, group: Group, measures: Mapping[str, Floats], risk: CvaRisk, book_risk: Floats
+) -> dict[str, Floats]:
+    nothing = np.zeros(len(group.names))
     today = {metric: measures[m][:, 0].sum(axis=1) if m in measures else nothing for metric, m in _TODAY.items()}
     capital = {
-        f"capital_{risk}": k[:, 0] * today["ead"]
-        for risk, k in capital_per_ead(plan, group, summary, book_risk).items()
+        f"capital_{kind}": k[:, 0] * today["ead"] for kind, k in capital_per_ead(plan, group, risk, book_risk).items()
     }
     return today | capital | {"capital": capital["capital_default"] + capital["capital_cva"]}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from xva.adjustments.capital import TAIL
 from xva.arrays import Floats
-from xva.exposure.cube import NEEDS
+from xva.exposure.cube import NEEDS, Cube
 from xva.exposure.evolution import evolve
 from xva.exposure.needs import Tail, need_measures, without_noise
 from xva.exposure.portfolio import Portfolio, build_portfolio
@@ -17,7 +17,7 @@ from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios, simulate
 from xva.products.compiling import compile_trades
 from xva.runs.plan import Group, Plan, Trades
-from xva.store.cubes import Receipt, funding_part, group_part, scenario_part
+from xva.store.cubes import Receipt, funding_part, group_part, scenario_part, trades_part
 from xva.valuation.portfolio import present_values
 from xva.valuation.pricer import price
 
@@ -84,6 +84,27 @@ def read_discount(plan: Plan, block: Block) -> Floats:
 
 
 def compile_group(plan: Plan, group: Group, trades: Trades) -> Portfolio:
+    """Also leaves the group's typed trades in the store, so that a what-if need not read the whole book again."""
+    portfolio = portfolio_of(plan, group, trades)
+    if plan.cubes.finished(trades_part(group.number)) is None:
+        table = trades.table.assign(last_payment=portfolio.compiled.last_payment)
+        plan.cubes.write_trades(group.number, table, trades.schedules, group.names, set_facts(portfolio))
+    return portfolio
+
+
+def set_facts(portfolio: Portfolio) -> dict[str, Floats]:
+    """What the netting sets' figures need besides their paths: arrays [sets], and the maturity [sets, grid]."""
+    amounts = {"npv": portfolio.npv, "profit": profits(portfolio)}
+    sums = {name: np.bincount(portfolio.owner, values, len(portfolio.terms)) + 0.0 for name, values in amounts.items()}
+    return sums | {"noise": portfolio.noise, "maturity": portfolio.maturity}
+
+
+def profits(portfolio: Portfolio) -> Floats:
+    margin = portfolio.compiled.margin
+    return np.bincount(margin.trade, margin.value, len(portfolio.owner)) + 0.0
+
+
+def portfolio_of(plan: Plan, group: Group, trades: Trades) -> Portfolio:
     compiled = compile_trades(trades.table, trades.schedules, plan.market)
     return build_portfolio(
         compiled,
@@ -101,10 +122,15 @@ def compile_group(plan: Plan, group: Group, trades: Trades) -> Portfolio:
 def value_block(plan: Plan, group: Group, portfolio: Portfolio, block: Block, _: Simulated) -> Valued:
     receipt = found = plan.cubes.finished(group_part(group.number, block))
     if receipt is None:
-        unpaid = plan.settings.adjustments.mpor_flows == "unpaid"
-        cube = evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid)
-        receipt = plan.cubes.write_group(group.number, block, group.names, cube)
+        receipt = plan.cubes.write_group(group.number, block, group.names, cube_of(plan, portfolio, block))
+    if block.number == 0:
+        receipt = receipt | (plan.cubes.finished(trades_part(group.number)) or {})
     return Valued(receipt, found is not None, np.bincount(group.funding_set, portfolio.noise**2))
+
+
+def cube_of(plan: Plan, portfolio: Portfolio, block: Block) -> Cube:
+    unpaid = plan.settings.adjustments.mpor_flows == "unpaid"
+    return evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid)
 
 
 def net_needs(

@@ -1,6 +1,9 @@
 """Joins the tasks' outputs into the figures of every level."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,9 +18,11 @@ from xva.metrics import NEEDS as PUBLISHED_NEEDS
 from xva.runs.examination import Examined
 from xva.runs.figures import Estimates, Exposures
 from xva.runs.first_pass import Funded
-from xva.runs.graph import Outputs
 from xva.runs.plan import Layout, Plan, positions
 from xva.warehouse.record import Figures, Profiles
+
+if TYPE_CHECKING:
+    from xva.runs.graph import Outputs
 
 #: The book takes these from its funding sets, and not from its netting sets.
 _FROM_FUNDING_SETS = ("fca", "fba", "fva", "dva2", "collva_reusable")

@@ -58,12 +58,15 @@ def summarise(
         measures |= {name: measures.get(name, 0.0) + part for name, part in parts.items()}
     pfe = potential_exposure(portfolio, readers, plan.settings.adjustments.pfe_quantile)
     ead = measures["ead"].sum(axis=-1) if "ead" in measures else np.zeros_like(portfolio.add_on)
+    return Summary(measures, *pfe, cva_risk(plan, group, ead, portfolio.maturity), *link_of(plan, group, readers))
+
+
+def cva_risk(plan: Plan, group: Group, discounted_ead: Floats, maturity: Floats) -> CvaRisk:
     weight = np.where(group.terms.cleared, 0.0, [party.cva_weight for party in group.parties])
-    risk = CvaRisk.of(ead / plan.model.discount(plan.grid), portfolio.maturity, weight, group.counterparty)
-    return Summary(measures, *pfe, risk, *_link(plan, group, readers))
+    return CvaRisk.of(discounted_ead / plan.model.discount(plan.grid), maturity, weight, group.counterparty)
 
 
-def _link(plan: Plan, group: Group, readers: Sequence[CubeReader]) -> tuple[wrong_way.Link | None, tuple[str, ...]]:
+def link_of(plan: Plan, group: Group, readers: Sequence[CubeReader]) -> tuple[wrong_way.Link | None, tuple[str, ...]]:
     linked = [position for position, party in enumerate(group.counterparties) if party.wrong_way]
     if not linked:
         return None, ()
@@ -73,8 +76,8 @@ def _link(plan: Plan, group: Group, readers: Sequence[CubeReader]) -> tuple[wron
     link = wrong_way.calibrate(slot[group.counterparty], np.array([p.wrong_way for p in parties]), target, readers)
     if unmatched := [party.name for party, misfit in zip(parties, link.misfit, strict=True) if not misfit < 1e-4]:
         raise UsageError(
-            f"entities, column wrong_way: the credit curve of {', '.join(unmatched)} cannot be matched with a link this "
-            "strong. wrong_way is per million of base currency; lower it."
+            f"entities, column wrong_way: the credit curve of {', '.join(unmatched)} cannot be matched with a link "
+            "this strong. wrong_way is per million of base currency; lower it."
         )
     return link, tuple(
         f"The wrong_way of {party.name} puts its default on about {count:.0f} paths, so its cva rests on few "
@@ -88,11 +91,16 @@ def cva_risk_sums(summary: Summary) -> Floats:
     return summary.cva_risk.sums
 
 
-def capital_per_ead(plan: Plan, group: Group, summary: Summary, book_risk: Floats) -> dict[str, Floats]:
+def capital_per_ead(plan: Plan, group: Group, risk: CvaRisk, book_risk: Floats) -> dict[str, Floats]:
     """[sets, grid]: the capital against default risk and against CVA risk, for each unit of exposure at default."""
     ratio = plan.settings.capital.ratio if plan.settings.capital.model == "basel" else 0.0
     default = default_weights(group.parties, group.terms.cleared)[:, None] * np.ones(len(plan.grid))
-    return {"default": ratio * default, "cva": ratio * 12.5 * summary.cva_risk.marginal(book_risk)}
+    return {"default": ratio * default, "cva": ratio * 12.5 * risk.marginal(book_risk)}
+
+
+def capital_cost(plan: Plan, survival: Survival) -> Floats:
+    """[sets, grid]: the cost of a unit of expected discounted capital."""
+    return -plan.rule.on_dates(plan.settings.capital.cost * plan.rule.years) * survival.alive()
 
 
 def tail_weights(plan: Plan) -> Floats:
@@ -102,18 +110,17 @@ def tail_weights(plan: Plan) -> Floats:
     return weights * plan.model.discount(plan.grid)
 
 
-def group_terms(plan: Plan, group: Group, summary: Summary, book_risk: Floats) -> list[Term]:
+def group_terms(plan: Plan, group: Group, risk: CvaRisk, book_risk: Floats) -> list[Term]:
     """Every adjustment of the group's netting sets."""
     rule, bank, parties, funds = plan.rule, plan.bank, group.parties, group.funds
     survival = Survival.of(parties, bank, rule)
-    capital_cost = -rule.on_dates(plan.settings.capital.cost * rule.years) * survival.alive()
-    capital = capital_per_ead(plan, group, summary, book_risk)
+    cost, capital = capital_cost(plan, survival), capital_per_ead(plan, group, risk, book_risk)
     return [
         *credit_terms(parties, bank, survival, rule),
         *funding.stand_alone_terms(group.terms, funds, bank, survival, rule),
         *funding.share_terms(funds, bank, rule),
         *funding.accounting_terms(plan.settings.accounting.funding, plan.accounting_curve, survival, rule),
-        *(Term(f"kva_{risk}", "ead", capital_cost * per_ead) for risk, per_ead in capital.items()),
+        *(Term(f"kva_{kind}", "ead", cost * per_ead) for kind, per_ead in capital.items()),
         Term("kva_funding", "tail", np.tile(tail_weights(plan), (len(parties), 1))),
     ]
 
@@ -127,7 +134,7 @@ def allocate_block(
     funded: Sequence[Funded],
     block: Block,
 ) -> Allocated:
-    terms, cube = group_terms(plan, group, summary, book_risk), cube_reader(plan, group, block)
+    terms, cube = group_terms(plan, group, summary.cva_risk, book_risk), cube_reader(plan, group, block)
     needs = np.stack([plan.cubes.read_needs(number, block) for number in group.funding_numbers])
     inputs = Inputs(
         cube=cube,

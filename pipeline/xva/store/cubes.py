@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from xva.arrays import Dates, Floats, Ints
 from xva.exposure.cube import NEEDS, Cube, CubeReader
@@ -32,6 +34,10 @@ def scenario_part(block: Block) -> str:
 
 def group_part(group: int, block: Block) -> str:
     return f"g{group:04}-b{block.number:04}"
+
+
+def trades_part(group: int) -> str:
+    return f"g{group:04}"
 
 
 def funding_part(funding_set: int, block: Block) -> str:
@@ -113,11 +119,28 @@ class Cubes:
 
     def read_sums(self, group: int, block: Block, name: str) -> dict[str, Any]:
         """The array `name`, or those called `name:...` by the rest of their names."""
-        with self.store.open(f"{self.folder}/sums/{group_part(group, block)}.npz") as file:
-            source = file if self.store.is_local else io.BytesIO(file.read())
-            with np.load(source) as arrays:
-                chosen = [key for key in arrays.files if key == name or key.startswith(f"{name}:")]
-                return {key.removeprefix(f"{name}:"): arrays[key] for key in chosen}
+        return self._read_arrays(group_part(group, block), name)
+
+    def write_trades(
+        self, group: int, trades: pd.DataFrame, steps: pd.DataFrame, names: Sequence[str], facts: Mapping[str, Floats]
+    ) -> Receipt:
+        """A group's typed trades and their schedules, and `facts`: arrays with a row for each set in `names`."""
+        part, arrays = trades_part(group), {"names": np.array(names), **facts}
+        writers = {
+            f"trades/{part}.parquet": partial(_write_frame, frame=trades),
+            f"schedules/{part}.parquet": partial(_write_frame, frame=steps),
+            f"sums/{part}.npz": partial(_write_arrays, arrays={f"sets:{name}": a for name, a in arrays.items()}),
+        }
+        return self._write(part, writers)
+
+    def read_trades(self, group: int, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """`table` is trades or schedules."""
+        content = self.store.read_bytes(f"{self.folder}/{table}/{trades_part(group)}.parquet")
+        return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+
+    def read_facts(self, group: int) -> dict[str, Any]:
+        """The `facts` of `write_trades`, and `names`."""
+        return self._read_arrays(trades_part(group), "sets")
 
     def write_needs(self, number: int, name: str, block: Block, needs: Floats) -> Receipt:
         """`needs` is [NEEDS, grid, paths]."""
@@ -140,6 +163,13 @@ class Cubes:
         self.store.write_bytes(f"{self.folder}/receipts/{part}.json", json.dumps(receipt).encode())
         return receipt
 
+    def _read_arrays(self, part: str, name: str) -> dict[str, Any]:
+        with self.store.open(f"{self.folder}/sums/{part}.npz") as file:
+            source = file if self.store.is_local else io.BytesIO(file.read())
+            with np.load(source) as arrays:
+                chosen = [key for key in arrays.files if key == name or key.startswith(f"{name}:")]
+                return {key.removeprefix(f"{name}:"): arrays[key] for key in chosen}
+
     def _reader(self, kind: str, part: str, block: Block) -> Callable[[Sequence[str]], list[Floats]]:
         return column_reader(self.store, f"{self.folder}/{kind}/{part}.parquet", block)
 
@@ -157,6 +187,12 @@ def read_manifest(store: Store, folder: str) -> dict[str, Any] | None:
             "Upgrade xva-pipeline."
         )
     return manifest
+
+
+def _write_frame(path: Path, frame: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    table = table.replace_schema_metadata({**table.schema.metadata, b"xva_cube_format": str(FORMAT_VERSION)})
+    pq.write_table(table, path, write_statistics=False, write_page_checksum=True)
 
 
 def _write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
