@@ -3,8 +3,8 @@
 The names below are the public interface. Every module is internal.
 """
 
-from xva.api import Run, check, open_run, run
+from xva.api import Run, check, open_run, prune, run
 from xva.problems import BookError, Problem, UsageError, XvaError
 from xva.version import __version__
 
-__all__ = ["BookError", "Problem", "Run", "UsageError", "XvaError", "__version__", "check", "open_run", "run"]
+__all__ = ["BookError", "Problem", "Run", "UsageError", "XvaError", "__version__", "check", "open_run", "prune", "run"]

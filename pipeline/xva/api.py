@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
+    from xva.runs.pruning import Removal
+
 Overrides = Mapping[str, Any] | Sequence[str]
 
 
@@ -38,6 +40,7 @@ class Run:
         self.exclusions: list[tuple[str, str]] = self._warehouse.exclusions(info.run_id)
         self.run_id: str = info.run_id
         self.as_of: dt.date = info.as_of
+        self.signed_by: str | None = info.signed_by
 
     def __repr__(self) -> str:
         return f"<Run {self.run_id} as of {self.as_of}>"
@@ -76,9 +79,19 @@ class Run:
 
         return write_report(self._warehouse, self.run_id, Path(to), counterparties=counterparties)
 
+    def sign_off(self, by: str) -> None:
+        """Protect this run from being pruned, or superseded by accident."""
+        self.signed_by = self._warehouse.sign_off(self.run_id, by).signed_by
+
+    def write_inputs(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the run's book, with the settings that it used, into a new or empty folder."""
+        from xva.runs.reproducing import write_inputs
+
+        return write_inputs(self._warehouse, self.run_id, Path(folder))
+
 
 def run(
-    book: str | os.PathLike[str],
+    book: str | os.PathLike[str] | Run,
     *,
     home: Location = None,
     store: Location = None,
@@ -91,20 +104,30 @@ def run(
     supersede_signed: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Run the book in a folder, and publish it.
+    """Run the book in a folder, or a stored run's inputs and settings, and publish it.
 
     It runs on `client`, else on `scheduler`, else on `workers` local processes (one a core by default). `overrides`
     replace settings: `{"simulation.paths": 4096}`. Raises `BookError` with every problem of a book that cannot run.
+    A stored run goes back to its own home, unless another is given.
     """
     places = Home.find(home, store, warehouse)
+    if isinstance(book, Run) and home is None:
+        places = Home.find(None, store or book._home.store, warehouse or book._home.warehouse)
     if client is None and workers is None:
         scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
     with Cluster(client=client, scheduler=scheduler, workers=workers) as cluster:
         from xva.book.reading import read_contents
         from xva.runs.nightly import run_book
+        from xva.runs.reproducing import stored_overrides
 
+        if isinstance(book, Run):
+            contents = book._warehouse.inputs(book.run_id)
+            overrides = stored_overrides(book._warehouse, book.run_id, overrides)
+            on_error = "exclude" if book.exclusions else on_error
+        else:
+            contents = read_contents(Path(book))
         published = run_book(
-            read_contents(Path(book)),
+            contents,
             home=places,
             cluster=cluster,
             overrides=overrides,
@@ -130,3 +153,23 @@ def open_run(
 ) -> Run:
     """A stored run, by its id or the start of it; by default the latest."""
     return Run(Home.find(home, store, warehouse), run_id)
+
+
+def prune(
+    *,
+    keep_days: int | None = None,
+    keep_dates: int | None = None,
+    dry_run: bool = False,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+) -> list[Removal]:
+    """Remove old cubes, and return the `path`, `bytes`, `reason` and `run_ids` of what went. Figures stay.
+
+    A run keeps its cubes if it is signed off, was published in the last `keep_days` days, or is the current run of one
+    of its book's last `keep_dates` dates. With neither rule, `keep_days` is 30.
+    """
+    from xva.runs import pruning
+
+    places = Home.find(home, store, warehouse)
+    return pruning.prune(places, keep_days=keep_days, keep_dates=keep_dates, dry_run=dry_run)

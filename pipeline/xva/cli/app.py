@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from xva.cli import books, output, stored
+from xva.cli import books, operations, output, stored
 from xva.problems import BookError, UsageError, XvaError
 from xva.version import __version__
 
@@ -37,6 +37,9 @@ app.command()(stored.runs)
 app.command()(stored.report)
 app.command()(stored.extract)
 app.command()(stored.export)
+app.command()(operations.sign_off)
+app.command()(operations.inputs)
+app.command()(operations.prune)
 app.command()(books.generate)
 
 

@@ -54,7 +54,10 @@ def check(book: options.Book, overrides: options.Set = None, log_format: options
 
 
 def run(
-    book: options.Book,
+    book: Annotated[Path | None, Argument(metavar="[BOOK]", help="The book's folder.")] = None,
+    from_run: Annotated[
+        str | None, Option(metavar="RUN", help="Instead of BOOK, use a stored run's inputs and settings.")
+    ] = None,
     home: options.Home = None,
     store: options.Store = None,
     warehouse: options.Warehouse = None,
@@ -73,6 +76,8 @@ def run(
     log_format: options.LogFormat = "text",
 ) -> None:
     """Run a book, and publish it to the warehouse."""
+    if (book is None) == (from_run is None):
+        raise UsageError("Give either BOOK, the book's folder, or --from-run RUN.")
     if export and export.exists() and not export.is_dir():
         raise UsageError(f"Cannot export to {export}: it is not a folder.")
     if report and report.is_dir():
@@ -80,7 +85,7 @@ def run(
     started = time.monotonic()
     with showing_progress() as progress:
         made = xva.run(
-            book,
+            book or xva.open_run(from_run, home=home, warehouse=warehouse, store=store),
             home=home,
             store=store,
             warehouse=warehouse,

@@ -2,45 +2,41 @@
 
 import hashlib
 from collections.abc import Iterable
-from functools import cache
-from pathlib import Path
+from typing import Any
 
 import xxhash
 
-import xva
 from xva.runs.examination import Examined
-from xva.version import __version__
+from xva.runs.software import versions
 
 #: The tables that no netting set's value or collateral depends on, but through the market's curves.
 _NOT_VALUES = ("run.toml", "entities", "funding_sets", "curves")
-
-
-@cache
-def code_version() -> str:
-    """The release, and a digest of the source, so that edited code never meets the cubes of other code."""
-    root = Path(xva.__file__).parent
-    files = sorted(root.rglob("*.py"))
-    parts = (part for file in files for part in (file.relative_to(root).as_posix(), file.read_bytes()))
-    return f"{__version__}+{_digest(parts)[:12]}"
+#: The settings that apply only after the cubes. One that is not listed gives new cubes, which is slow but never wrong.
+_AFTER_CUBES: dict[str, Any] = {
+    **dict.fromkeys(("name", "own_entity", "valuation", "capital", "accounting"), True),
+    "adjustments": {
+        *("first_to_default", "integration", "pfe_quantile"),
+        *("recursive", "return_on_assets", "return_on_liabilities"),
+    },
+}
 
 
 def run_id(examined: Examined) -> str:
     book = examined.book
     files = (part for path in sorted(book.contents) for part in (path, book.contents[path]))
-    return _digest([code_version(), book.settings.model_dump_json(), *files])[:20]
+    return _digest([repr(versions()), book.settings.model_dump_json(), *files])[:20]
 
 
 def cube_folder(examined: Examined) -> str:
     """The same for runs that differ only in credit, funding, capital or accounting."""
     book, market = examined.book, examined.market
-    settings = book.settings.model_dump_json(
-        include={"as_of": True, "base_currency": True, "simulation": True, "input": True, "adjustments": {"mpor_flows"}}
-    )
     parts: list[str | bytes] = [
-        code_version(),
-        settings,
+        repr(versions()),
+        book.settings.model_dump_json(exclude=_AFTER_CUBES),
         repr(market.assets),
-        *book.netting_sets["netting_set"].tolist(),
+        repr(book.netting_sets["netting_set"].tolist()),
+        # The files of needs are numbered by position among these, so even an unused one counts.
+        repr(sorted(book.funding_sets["funding_set"].tolist())),
     ]
     for table in sorted(book.files.keys() - set(_NOT_VALUES)):
         parts += [book.files[table], book.contents[book.files[table]]]

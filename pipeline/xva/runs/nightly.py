@@ -1,6 +1,7 @@
 """The main job: a book in, a published run out."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +10,7 @@ from xva.book.reading import OnError
 from xva.book.run_file import Overrides
 from xva.models.martingales import martingale_report
 from xva.problems import summarise
-from xva.runs import identity, record
+from xva.runs import folders, identity, limits, preflight, record, software
 from xva.runs.cluster import Cluster
 from xva.runs.examination import Examined, Survey, examine
 from xva.runs.graph import Outputs, compute
@@ -20,7 +21,6 @@ from xva.runs.submitting import Tasks
 from xva.store.cubes import read_manifest
 from xva.store.files import Store
 from xva.warehouse.record import Diagnostic, RunRecord
-from xva.warehouse.warehouse import Warehouse
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ def run_book(
     supersede_signed: bool = False,
     progress: Progress | None = None,
 ) -> Published:
-    stopwatch = Stopwatch(progress)
+    stopwatch, store = Stopwatch(progress), Store.at(home.store)
+    opening = preflight.OpeningWarehouse(home.warehouse)
 
     def survey_trades(survey: Callable[[pd.DataFrame], Survey], pieces: list[pd.DataFrame]) -> Iterable[Survey]:
         if len(pieces) < 2:
@@ -52,17 +53,25 @@ def run_book(
 
     examined = examine(contents, overrides=overrides, on_error=on_error, mapper=survey_trades)
     stopwatch.lap("read")
-    settings, run_id, store = examined.book.settings, identity.run_id(examined), Store.at(home.store)
-    layout = lay_out(examined, make_plan(examined, store, identity.cube_folder(examined)))
-    warehouse = Warehouse.open(home.warehouse)
+    settings, run_id = examined.book.settings, identity.run_id(examined)
+    folder = identity.cube_folder(examined)
+    layout = lay_out(examined, make_plan(examined, store, folder))
+    limits.check_limits(layout)
+    warehouse = opening.result()
     warehouse.check_publishable(settings.name, settings.as_of, run_id, supersede_signed)
-    read_manifest(store, layout.plan.cubes.folder)
-    tasks = Tasks(cluster.client, stopwatch)
-    stopwatch.lap("start")
-    outputs = compute(tasks, examined.book, layout)
-    _write_manifest(examined, layout, outputs)
-    stopwatch.progress("publish", 0, 1)
-    warehouse.publish(_record(run_id, examined, layout, outputs, stopwatch), supersede_signed=supersede_signed)
+    preflight.check_store(store, cluster.client)
+    with ExitStack() as claim:
+        with preflight.storage_failures(store):
+            read_manifest(store, folder)
+            folders.remove_leftovers(store, folder)
+            limits.check_space(layout)
+            claim.enter_context(folders.claimed(store, folder))
+        stopwatch.lap("start")
+        outputs = compute(Tasks(cluster.client, stopwatch), examined.book, layout)
+        with preflight.storage_failures(store):
+            _write_manifest(examined, layout, outputs)
+        stopwatch.progress("publish", 0, 1)
+        warehouse.publish(_record(run_id, examined, layout, outputs, stopwatch), supersede_signed=supersede_signed)
     stopwatch.progress("publish", 1, 1)
     reused = [*(part.reused for part in outputs.simulated), *(part.reused for part in outputs.valued)]
     return Published(run_id, len(reused), sum(reused))
@@ -75,7 +84,7 @@ def _write_manifest(examined: Examined, layout: Layout, outputs: Outputs) -> Non
     ]
     plan.cubes.flush(receipts)
     description = {
-        "code_version": identity.code_version(),
+        "code_version": software.code_version(),
         "as_of": str(settings.as_of),
         "base_currency": settings.base_currency,
         "paths": settings.simulation.paths,
@@ -102,7 +111,7 @@ def _record(run_id: str, examined: Examined, layout: Layout, outputs: Outputs, s
         book=settings.name,
         as_of=settings.as_of,
         base_currency=settings.base_currency,
-        code_version=identity.code_version(),
+        code_version=software.code_version(),
         settings=settings.model_dump(mode="json"),
         inputs=book.contents,
         cubes=plan.cubes.folder,

@@ -22,6 +22,7 @@ _CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.worker.http.routes": [],
+    "distributed.comm.require-encryption": False,
 }
 
 
@@ -30,10 +31,24 @@ def serve(address: str, scratch: str) -> None:
     from distributed import Worker
 
     async def work() -> None:
-        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": scratch}
-        async with Worker(address, nthreads=1, memory_limit=None, **options) as worker:
+        async with Worker(
+            address,
+            nthreads=1,
+            memory_limit=0,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            local_directory=scratch,
+        ) as worker:
             await worker.finished()
 
+    def end_with_pool() -> None:
+        if pool := multiprocessing.parent_process():
+            pool.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_pool, daemon=True).start()
+    # The pool then removes whatever a killed task leaves.
+    tempfile.tempdir = scratch
     logging.disable(logging.CRITICAL)
     dask.config.set(_CONFIG)
     asyncio.run(work())

@@ -1,11 +1,14 @@
 """Files that appear whole or not at all, in a folder or under an fsspec URL."""
 
+import errno
 import os
+import re
 import shutil
 import tempfile
 import threading
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -13,13 +16,25 @@ from typing import IO, Any
 
 import xxhash
 
+from xva.problems import UsageError
 from xva.secrets import redact_url
+
+_DRAFT = re.compile(r"(^|/)\.[^/]+\.[0-9a-f]{32}\.tmp$")
+#: The libraries under s3fs, whose errors are not OSErrors.
+_TRANSPORTS = ("botocore", "aiobotocore", "aiohttp", "fsspec")
 
 
 @dataclass(frozen=True)
 class Checksum:
     bytes: int
     xxh3_128: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    bytes: int
+    #: Seconds since the epoch.
+    modified: float
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,12 @@ class Store:
     @classmethod
     def at(cls, location: str | Path) -> "Store":
         text = str(location).removeprefix("file://")
+        if "://" in text and (shown := redact_url(text)) != text:
+            # Every task carries the URL, and Dask logs the arguments of those that fail.
+            raise UsageError(
+                f"The store's URL {shown} holds a secret. Give credentials in the environment of this command and "
+                "of the workers, such as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+            )
         return cls(text.rstrip("/") if "://" in text else str(Path(text).expanduser().absolute()))
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
@@ -60,7 +81,7 @@ class Store:
         finally:
             draft.unlink(missing_ok=True)
         # The disk catches up while the next task computes. `flush` waits for it.
-        threading.Thread(target=self._flush_quietly, args=(path,), daemon=True).start()
+        threading.Thread(target=self._flush_or_remove, args=(path,), daemon=True).start()
         return checksum
 
     def write_bytes(self, path: str, content: bytes) -> Checksum:
@@ -92,16 +113,32 @@ class Store:
         except FileNotFoundError:
             return None
 
+    def files(self, folder: str) -> dict[str, Entry]:
+        """Every file under a folder, by path. Others may be writing and removing meanwhile."""
+        if not self.is_local:
+            root, found = self._full(""), self._files.find(self._full(folder), detail=True)
+            return {name.removeprefix(root): Entry(info["size"], self._modified(info)) for name, info in found.items()}
+        entries = {}
+        for parent, _, names in os.walk(Path(self.url, folder)):
+            for file in (Path(parent, name) for name in names):
+                with suppress(FileNotFoundError):
+                    status = file.stat()
+                    entries[file.relative_to(self.url).as_posix()] = Entry(status.st_size, status.st_mtime)
+        return entries
+
     def sizes(self, folder: str) -> dict[str, int]:
-        """The bytes in each file under a folder."""
-        root = self._full("")
-        found = self._files.find(self._full(folder), detail=True)
-        return {name.removeprefix(root): info["size"] for name, info in found.items()}
+        """The bytes in each finished file under a folder."""
+        return {path: file.bytes for path, file in self.files(folder).items() if not is_draft(path)}
 
     def remove(self, path: str) -> None:
         """Delete a file or a folder, if it is there."""
-        if self._files.exists(self._full(path)):
-            self._files.rm(self._full(path), recursive=True)
+        with suppress(FileNotFoundError):
+            if not self.is_local:
+                self._files.rm(self._full(path), recursive=True)
+            elif (target := Path(self.url, path)).is_dir():
+                shutil.rmtree(target)
+            else:
+                target.unlink()
 
     def free_bytes(self) -> int | None:
         """None where that cannot be known."""
@@ -118,11 +155,26 @@ class Store:
     def _full(self, path: str) -> str:
         return f"{self._files._strip_protocol(self.url).rstrip('/')}/{path}"
 
-    def _flush_quietly(self, path: str) -> None:
+    def _modified(self, info: dict[str, Any]) -> float:
+        return (info.get("LastModified") or self._files.modified(info["name"])).timestamp()
+
+    def _flush_or_remove(self, path: str) -> None:
+        """The system reports a lost write only once, so the file must go for a later `flush` to fail too."""
         try:
             self.flush(path)
-        except FileNotFoundError:
-            return
+        except OSError as error:
+            if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):
+                self.remove(path)
+
+
+def is_draft(path: str) -> bool:
+    """Whether a file is still being written, or was when its writer was killed."""
+    return _DRAFT.search(path) is not None
+
+
+def is_storage_failure(error: BaseException) -> bool:
+    """Whether a disk or an object store failed, rather than our code."""
+    return isinstance(error, OSError) or type(error).__module__.partition(".")[0] in _TRANSPORTS
 
 
 def _checksum(file: IO[bytes]) -> Checksum:

@@ -1,0 +1,72 @@
+"""The commands that look after a home over the years."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import xva
+from xva.cli import options, output
+
+
+def sign_off(
+    by: Annotated[str, Option(metavar="NAME", help="Who signs.")],
+    run_id: options.RunArgument = None,
+    run: options.Run = None,
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Protect a run from being pruned, or superseded by accident."""
+    signed = options.open_warehouse(home, warehouse).sign_off(options.chosen_run(run_id, run), by)
+    if signed.incomplete:
+        output.warn(f"The run is incomplete. Netting sets left out: {signed.excluded_netting_sets:,}.")
+    output.say(f"Run {signed.run_id} of book {signed.book} on {signed.as_of} is signed off by {signed.signed_by}.")
+
+
+def inputs(
+    to: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")],
+    run_id: options.RunArgument = None,
+    run: options.Run = None,
+    home: options.Home = None,
+    store: options.UnusedStore = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Write a run's book back to a folder, with the settings that it used."""
+    stored = xva.open_run(options.chosen_run(run_id, run), home=home, warehouse=warehouse)
+    output.wrote(stored.write_inputs(to))
+    if stored.exclusions:
+        output.warn("The run left out some netting sets. Run this book with --on-error exclude.")
+
+
+def prune(
+    keep_days: Annotated[
+        int | None, Option(metavar="N", help="Keep the runs published in the last N days. Default, with no rule: 30.")
+    ] = None,
+    keep_dates: Annotated[
+        int | None, Option(metavar="N", help="Keep the current runs of each book's last N dates.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="List what would go, and change nothing.")] = False,
+    home: options.Home = None,
+    store: options.Store = None,
+    warehouse: options.Warehouse = None,
+    log_format: options.LogFormat = "text",
+) -> None:
+    """Remove old cubes. Figures, inputs and the cubes of signed-off runs stay."""
+    from xva.runs.limits import in_units
+
+    removals = xva.prune(
+        keep_days=keep_days, keep_dates=keep_dates, dry_run=dry_run, home=home, store=store, warehouse=warehouse
+    )
+    if output.is_json():
+        for removal in removals:
+            output.event("removal", stream=sys.stdout, dry_run=dry_run, **asdict(removal))
+    elif removals:
+        rows = [(each.path, each.bytes, each.reason, " ".join(each.run_ids)) for each in removals]
+        output.table("", ("path", "bytes", "reason", "runs"), rows)
+    size = in_units(sum(removal.bytes for removal in removals))
+    output.say(f"{'Would remove' if dry_run else 'Removed'} {size}." if removals else "There is nothing to remove.")

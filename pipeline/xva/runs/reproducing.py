@@ -1,0 +1,52 @@
+"""A stored run's inputs and settings, in a form that can be run again."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from xva.book.folder import assign_files
+from xva.book.run_file import RUN_FILE, Overrides, inspect_settings, parse_settings
+from xva.problems import UsageError, XvaError
+from xva.warehouse.warehouse import Warehouse
+
+#: Where `write_inputs` puts a run.toml that the run did not follow to the letter.
+ORIGINAL_RUN_FILE = "run.original.toml"
+
+
+def stored_overrides(warehouse: Warehouse, run_id: str, overrides: Overrides) -> dict[str, Any]:
+    """Every setting as the run used it, defaults included, and then `overrides`."""
+    return parse_settings(_as_toml(warehouse.run(run_id).settings), overrides=overrides).model_dump(mode="json")
+
+
+def write_inputs(warehouse: Warehouse, run_id: str, folder: Path) -> list[Path]:
+    """Write a book that gives the run's figures. Each file is as it was read, but for an overridden run.toml."""
+    contents, used = warehouse.inputs(run_id), warehouse.run(run_id).settings
+    run_file = assign_files(contents)[0][RUN_FILE]
+    written, problems = inspect_settings(contents[run_file])
+    if problems or written is None or written.model_dump(mode="json") != used:
+        contents |= {ORIGINAL_RUN_FILE: contents[run_file], run_file: _as_toml(used)}
+    if strays := [path for path in contents if not (folder / path).resolve().is_relative_to(folder.resolve())]:
+        raise XvaError(f"Run {run_id} has an input outside its book's folder: {strays[0]}")
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise UsageError(f"{folder} already exists and is not an empty folder; choose another name.")
+        for path, content in contents.items():
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_bytes(content)
+    except OSError as error:
+        raise XvaError(f"Cannot write the book to {folder}: {error.strerror}.") from None
+    return [folder / path for path in sorted(contents)]
+
+
+def _as_toml(settings: Mapping[str, Any]) -> bytes:
+    sections = {name: value for name, value in settings.items() if isinstance(value, Mapping)}
+    lines = list(_assignments({name: value for name, value in settings.items() if name not in sections}))
+    for name, section in sections.items():
+        lines += ["", f"[{name}]", *_assignments(section)]
+    return "\n".join([*lines, ""]).encode()
+
+
+def _assignments(values: Mapping[str, Any]) -> Iterator[str]:
+    """Numbers, flags, text and lists of text are spelt in TOML as they are in JSON. None is the absent default."""
+    return (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items() if value is not None)
