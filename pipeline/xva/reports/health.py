@@ -1,0 +1,55 @@
+"""What the report says of how far a run can be trusted."""
+
+from dataclasses import dataclass
+
+from xva.warehouse.record import Diagnostic, RunInfo
+from xva.warehouse.warehouse import Warehouse
+
+
+@dataclass(frozen=True)
+class Check:
+    diagnostic: Diagnostic
+    error: float
+    #: The error as a share of its tolerance.
+    used: float
+
+    @property
+    def failed(self) -> bool:
+        return self.used > 1
+
+
+@dataclass(frozen=True)
+class Health:
+    #: The worst first.
+    calibration: list[Check]
+    martingales: list[Check]
+    parameters: list[Diagnostic]
+    warnings: list[str]
+    exclusions: list[tuple[str, str]]
+    timings: dict[str, float]
+
+    @property
+    def failures(self) -> int:
+        return sum(check.failed for check in (*self.calibration, *self.martingales))
+
+
+def health(warehouse: Warehouse, run: RunInfo) -> Health:
+    diagnostics = warehouse.diagnostics(run.run_id)
+
+    def checks(kind: str) -> list[Check]:
+        return sorted((_check(each) for each in diagnostics if each.kind == kind), key=lambda check: -check.used)
+
+    return Health(
+        calibration=checks("calibration"),
+        martingales=checks("martingale"),
+        parameters=[each for each in diagnostics if each.kind == "parameter"],
+        warnings=warehouse.warnings(run.run_id),
+        exclusions=warehouse.exclusions(run.run_id),
+        timings=warehouse.timings(run.run_id),
+    )
+
+
+def _check(diagnostic: Diagnostic) -> Check:
+    assert diagnostic.target is not None and diagnostic.tolerance
+    error = diagnostic.value - diagnostic.target
+    return Check(diagnostic, error, abs(error) / diagnostic.tolerance)

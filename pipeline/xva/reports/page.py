@@ -1,0 +1,81 @@
+"""The report: one HTML page that holds its own data, style and script."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from xva.metrics import RESULTS
+from xva.reports import charts, sections
+from xva.reports.files import replacing
+from xva.reports.health import health
+from xva.reports.studies import studies
+from xva.secrets import redact
+from xva.warehouse.record import RunInfo
+from xva.warehouse.warehouse import Warehouse
+
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+def write_report(
+    warehouse: Warehouse, run_id: str | None, to: Path | str, *, counterparties: Sequence[str] = ()
+) -> Path:
+    """Write a run's report, with charts for the largest counterparties and for those named."""
+    run = warehouse.run(run_id)
+    earlier = None if run.previous_run_id is None else warehouse.run(run.previous_run_id)
+    previous = earlier if earlier and earlier.base_currency == run.base_currency else None
+    members = warehouse.netting_sets(run.run_id)
+    parties = sections.counterparties(warehouse, run, previous, members, counterparties)
+    page = _render(
+        run=run,
+        earlier=earlier,
+        previous=previous,
+        book=sections.book_figures(warehouse, run, previous),
+        funding_sets=sections.funding_sets(warehouse, run, members),
+        parties=parties,
+        table=_table_data(run, parties),
+        own_proxied=members["own_proxied"].any(),
+        health=health(warehouse, run),
+        studies=studies(warehouse, run),
+        settings=redact(json.dumps(run.settings, indent=2, ensure_ascii=False)),
+    )
+    with replacing([Path(to)]) as (draft,):
+        draft.write_text(page, encoding="utf-8", newline="\n")
+    return Path(to)
+
+
+def _table_data(run: RunInfo, parties: sections.Counterparties) -> dict[str, Any]:
+    """The script draws the table a page at a time, so that thousands of rows cost only their digits."""
+    table = parties.table
+    return {
+        "run": run.run_id,
+        "columns": ["counterparty", *table.columns],
+        "rows": [[name, *map(round, amounts)] for name, *amounts in table.itertuples(name=None)],
+        "proxied": parties.proxied,
+        "charted": list(parties.charts),
+    }
+
+
+def _render(**context: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {
+        "money": charts.money,
+        "compact": charts.compact,
+        "thousands": "{:,}".format,
+        "redact": redact,
+    }
+    environment.globals |= {"area": charts, "meanings": RESULTS}
+    style, script = ((_TEMPLATES / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return environment.get_template("page.html").render(style=style, script=script, script_digest=digest, **context)

@@ -1,0 +1,179 @@
+"""What the report says of the book, its funding sets and its counterparties. Nothing here reads a trade's figures."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from xva.adjustments.totals import definitions
+from xva.metrics import RESULTS
+from xva.problems import UsageError
+from xva.reports.charts import Bar, LineChart, Step, line_chart, waterfall
+from xva.warehouse.record import RunInfo
+from xva.warehouse.warehouse import Warehouse
+
+CHARTED_COUNTERPARTIES = 9
+_DRIVERS = 6
+
+LABELS = {
+    "npv": "Risk-free value",
+    "cva": "Counterparty default",
+    "dva": "Own default",
+    "cva_cross_asset": "Joint default",
+    "cra": "Collateral interest",
+    "collva": "Collateral funding",
+    "hva": "Hedge funding",
+    "fca_share": "Funding cost",
+    "fba_share": "Funding benefit",
+    "mva": "Initial margin",
+    "kva": "Cost of capital",
+    "xva": "XVA charged",
+    "value_to_me": "Value to me",
+    "accounting_cva": "Counterparty default",
+    "accounting_dva": "Own default",
+    "accounting_cva_cross": "Joint default",
+    "accounting_funding": "Market funding",
+    "fair_value": "Fair value",
+    "capital": "Capital held",
+}
+_EXPOSURES = {
+    "pfe": ("PFE", "peak"),
+    "epe": ("EPE", "positive"),
+    "ene": ("ENE", "negative"),
+    "discounted_collateral": ("Collateral, discounted", "held"),
+}
+_NEEDS = {"peak": ("Peak need", "peak"), "epe": ("Expected need", "positive"), "ene": ("Expected surplus", "negative")}
+
+
+@dataclass(frozen=True)
+class BookFigures:
+    figures: dict[str, Step]
+    to_fair_value: list[Bar]
+    to_value_to_me: list[Bar]
+
+
+@dataclass(frozen=True)
+class FundingSet:
+    name: str
+    figures: dict[str, float]
+    collva_error: float
+    collateral_need: LineChart | None
+    hedge_need: LineChart | None
+    #: id, counterparty, collateral, collva and hva of the netting sets with the largest shares; and the rest's sums.
+    drivers: list[dict[str, str | float]]
+    others: int
+    rest: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Counterparties:
+    #: A row for each, the largest xva first, with the columns that the page shows.
+    table: pd.DataFrame
+    proxied: list[str]
+    charts: dict[str, LineChart | None]
+
+
+def charged_terms(run: RunInfo) -> tuple[str, ...]:
+    return definitions(run.settings["valuation"]["funding"])["xva"]
+
+
+def book_figures(warehouse: Warehouse, run: RunInfo, previous: RunInfo | None) -> BookFigures:
+    rows = warehouse.results(run.run_id, "book").set_index("metric")
+    before = {} if previous is None else warehouse.results(previous.run_id, "book").set_index("metric")["value"]
+    figures = {
+        metric: Step(
+            label=LABELS.get(metric, meaning),
+            metric=metric,
+            value=rows.at[metric, "value"],
+            error=None if pd.isna(rows.at[metric, "std_error"]) else rows.at[metric, "std_error"],
+            change=rows.at[metric, "value"] - before[metric] if metric in before else None,
+            is_total=metric in ("npv", "fair_value", "value_to_me"),
+        )
+        for metric, meaning in RESULTS.items()
+        if metric in rows.index
+    }
+    fair = definitions(run.settings["valuation"]["funding"])["fair_value"]
+    return BookFigures(
+        figures,
+        waterfall([figures[metric] for metric in (*fair, "fair_value")]),
+        waterfall([figures[metric] for metric in ("npv", *charged_terms(run), "value_to_me")]),
+    )
+
+
+def funding_sets(warehouse: Warehouse, run: RunInfo, members: pd.DataFrame) -> list[FundingSet]:
+    """The costliest first. `members` is the run's table of netting sets."""
+    rows = warehouse.results(run.run_id, "funding_set")
+    figures = rows.pivot(index="id", columns="metric", values="value")
+    errors = rows[rows["metric"] == "collva"].set_index("id")["std_error"]
+    profiles = _profiles(warehouse, run, "funding_set", list(figures.index))
+    amounts = ["collateral", "collva", "hva"]
+    shares = wide(warehouse, run, "netting_set", amounts).join(members.set_index("netting_set"))
+    shares = shares.loc[
+        (shares["collva"].abs() + shares["hva"].abs()).sort_values(ascending=False, kind="stable").index
+    ]
+
+    def described(name: str) -> FundingSet:
+        own, needs = shares[shares["funding_set"] == name], profiles[name]
+        charts = [line_chart(needs, {f"{n}_need_{s}": _NEEDS[s] for s in _NEEDS}) for n in ("collateral", "hedge")]
+        peaks = {metric: needs[metric].max() for metric in ("collateral_need_peak", "hedge_need_peak")}
+        return FundingSet(
+            name,
+            figures.loc[name].to_dict() | peaks,
+            errors[name],
+            charts[0],
+            charts[1],
+            drivers=own.head(_DRIVERS).rename_axis("id").reset_index().to_dict("records"),
+            others=max(len(own) - _DRIVERS, 0),
+            rest=own.iloc[_DRIVERS:][amounts].sum().to_dict(),
+        )
+
+    return sorted(map(described, figures.index), key=lambda fund: fund.figures["collva"] + fund.figures["hva"])
+
+
+def counterparties(
+    warehouse: Warehouse, run: RunInfo, previous: RunInfo | None, members: pd.DataFrame, asked: Sequence[str]
+) -> Counterparties:
+    funding = [term for term in charged_terms(run) if term in ("collva", "hva", "fca_share", "fba_share")]
+    table = wide(warehouse, run, "counterparty", ["npv", "max_pfe", "collateral", "dva", *charged_terms(run), "xva"])
+    _check_known(asked, table.index, run)
+    shown = {"npv": "npv", "max_pfe": "peak PFE", "collateral": "collateral", "dva": "dva", "cva": "cva"}
+    table = (
+        table[list(shown)]
+        .rename(columns=shown)
+        .join(table[[*funding, "mva", "kva"]])
+        .assign(other=table["cra"] + table["cva_cross_asset"], xva=table["xva"])
+    )
+    if previous is not None:
+        before = wide(warehouse, previous, "counterparty", ["xva"])["xva"]
+        table["xva change"] = table["xva"] - before.reindex(table.index, fill_value=0.0)
+    table = table.loc[table["xva"].abs().sort_values(ascending=False, kind="stable").index]
+    charted = list(dict.fromkeys([*asked, *table.index[:CHARTED_COUNTERPARTIES]]))
+    profiles = _profiles(warehouse, run, "counterparty", charted)
+    return Counterparties(
+        table,
+        sorted(set(members.loc[members["proxied"], "counterparty"])),
+        {name: line_chart(profiles[name], _EXPOSURES) for name in charted},
+    )
+
+
+def wide(warehouse: Warehouse, run: RunInfo, level: str, metrics: Sequence[str]) -> pd.DataFrame:
+    """A row for each id of a level, and a column for each metric."""
+    rows = warehouse.results(run.run_id, level, metrics=metrics)
+    return rows.pivot(index="id", columns="metric", values="value").reindex(columns=metrics)
+
+
+def _profiles(warehouse: Warehouse, run: RunInfo, level: str, ids: Sequence[str]) -> dict[str, pd.DataFrame]:
+    rows = warehouse.profiles(run.run_id, level, ids=ids)
+    return {name: own.pivot(index="date", columns="metric", values="value") for name, own in rows.groupby("id")}
+
+
+def _check_known(asked: Sequence[str], known: pd.Index, run: RunInfo) -> None:
+    folded, causes = {name.casefold(): name for name in known}, []
+    for name in asked:
+        if name not in known:
+            near = difflib.get_close_matches(name.casefold(), folded, n=1)
+            hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
+            causes.append(f"Run {run.run_id} has no counterparty {name!r}.{hint}")
+    if causes:
+        raise UsageError("\n".join(causes))
