@@ -54,7 +54,7 @@ def check(book: options.Book, overrides: options.Set = None, log_format: options
 
 
 def run(
-    book: Annotated[Path | None, Argument(metavar="[BOOK]", help="The book's folder.")] = None,
+    book: Annotated[Path | None, Argument(metavar="BOOK", help="The book's folder.")] = None,
     from_run: Annotated[
         str | None, Option(metavar="RUN", help="Instead of BOOK, use a stored run's inputs and settings.")
     ] = None,
