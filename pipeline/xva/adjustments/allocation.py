@@ -17,7 +17,8 @@ from xva.exposure.cube import NEEDS, CubeReader
 from xva.exposure.default_exposure import exposure_at_default
 from xva.exposure.hedging import hedge_shares
 from xva.exposure.portfolio import Portfolio
-from xva.models.scenarios import Scenarios, State
+from xva.models.scenarios import Scenarios
+from xva.valuation import kernels
 from xva.valuation.pricer import price
 from xva.valuation.shares import Shares, Weights
 
@@ -59,7 +60,8 @@ class Allocated:
 
 
 def allocate(portfolio: Portfolio, scenarios: Scenarios, columns: Columns, inputs: Inputs) -> Allocated:
-    return _Allocation(portfolio, scenarios, columns, inputs).run()
+    with kernels.compiled(inputs.precision is np.float32):
+        return _Allocation(portfolio, scenarios, columns, inputs).run()
 
 
 class _Allocation:
@@ -76,6 +78,7 @@ class _Allocation:
         self.state = lru_cache(4)(scenarios.state)
         self.exposure = lru_cache(4)(inputs.cube.exposure)
         self.outer = lru_cache(16)(self._outer)
+        self.per_path = lru_cache(16)(lambda *key: (self.outer(*key) / scenarios.block.total).astype(inputs.precision))
         self.terms = lru_cache(None)(lambda start, stop: portfolio.terms.take(slice(start, stop)))
 
     def run(self) -> Allocated:
@@ -158,7 +161,7 @@ class _Allocation:
 
     def _share_needs(self, position: int, value: Floats, collateral: Floats) -> None:
         """The sets' own shares, in double precision, so that they add up to their funding set's figure."""
-        member = self.portfolio.funding_set
+        member, block = self.portfolio.funding_set, self.scenarios.block
         outer = {name: self.outer(name, position) for name in self.measures if name != "ead_by_value"}
         for part in [*chunks(slice(0, self.secured), self.paths), *chunks(slice(self.secured, len(value)), self.paths)]:
             funding, cash = value[part].astype(float), None
@@ -169,18 +172,20 @@ class _Allocation:
             for name, weights in outer.items():
                 if name == "wrong_way":
                     exposure = value[part] if cash is None else self._exposure(position, part)
-                    parts = (np.maximum(exposure, 0) * weights[self.inputs.linked[part]]) @ self.strands
+                    parts = block.strand_sums(np.maximum(exposure, 0), _rows(weights, self.inputs.linked[part]))
                 elif name not in COLLATERAL:
-                    parts = _expect(funding, weights, member[part], self.strands)
+                    parts = block.strand_sums(funding, _rows(weights, member[part]))
                 elif cash is not None:
-                    parts = -_expect(cash, weights, member[part], self.strands)
+                    parts = -block.strand_sums(cash, _rows(weights, member[part]))
                 else:
                     continue
-                self.measures[name][part, position] = parts
+                self.measures[name][part, position] = parts / block.total
 
     def _outer(self, measure: str, position: int) -> Floats:
-        """[funding sets or linked counterparties, paths]: their weight on each path, discounted."""
+        """[funding sets or linked counterparties, paths]: their weight on each path, discounted; or D alone."""
         discount, inputs = self.state(int(self.portfolio.grid[position])).discount, self.inputs
+        if measure == "discount":
+            return discount
         if measure == "tail" and inputs.tail is not None:
             return inputs.tail[:, position]
         if measure == "wrong_way" and inputs.defaults is not None:
@@ -239,21 +244,16 @@ class _Allocation:
         return Weights(sets, paths, measure, self.columns.weights[sets, position, : len(used)].copy()), names
 
     def _date(self, position: int, sets: slice, value: Floats) -> Date:
-        portfolio, precision, total = self.portfolio, self.inputs.precision, self.scenarios.block.total
-        state: State = self.state(int(portfolio.grid[position]))
-
         def outer(measure: str) -> Floats:
-            rows = self.inputs.linked[sets] if measure == "wrong_way" else portfolio.funding_set[sets]
-            return (self.outer(measure, position)[rows[:1] if (rows == rows[0]).all() else rows] / total).astype(
-                precision
-            )
+            rows = self.inputs.linked[sets] if measure == "wrong_way" else self.portfolio.funding_set[sets]
+            return _rows(self.per_path(measure, position), rows)
 
         return Date(
             terms=self.terms(sets.start, sets.stop),
-            value=value.astype(precision, copy=False),
-            noise=portfolio.noise[sets].astype(precision),
-            add_on=portfolio.add_on[sets, position],
-            discount=(state.discount / total).astype(precision),
+            value=value.astype(self.inputs.precision, copy=False),
+            noise=self.portfolio.noise[sets].astype(self.inputs.precision),
+            add_on=self.portfolio.add_on[sets, position],
+            discount=self.per_path("discount", position),
             outer=outer,
         )
 
@@ -271,16 +271,14 @@ class _Allocation:
 
     def _note_ead(self, position: int, sets: slice, date: Date, weights: Floats, names: list[str]) -> None:
         if "ead" in names:
-            by_value = weights[:, names.index("ead")] * date.value
-            self.measures["ead_by_value"][sets, position] = by_value @ (self.strands > 0).astype(by_value.dtype)
+            by_value = self.scenarios.block.strand_sums(weights[:, names.index("ead")], date.value)
+            self.measures["ead_by_value"][sets, position] = by_value
 
 
 def _within(part: slice, whole: slice) -> slice:
     return slice(part.start - whole.start, part.stop - whole.start)
 
 
-def _expect(amounts: Floats, weights: Floats, member: Ints, strands: Floats) -> Floats:
-    """[sets, strands]: the parts of the mean of `amounts` times the weights of each set's funding set."""
-    if (member == member[0]).all():
-        return amounts @ (weights[member[0], :, None] * strands)
-    return (amounts * weights[member]) @ strands
+def _rows(table: Floats, rows: Ints) -> Floats:
+    """The table's `rows`; or if they are all the same, that one, to be broadcast."""
+    return table[rows[0], None] if (rows == rows[0]).all() else table[rows]

@@ -119,5 +119,5 @@ def run_order(table: pd.DataFrame) -> Ints:
 
 def chunks(sets: slice, paths: int) -> list[slice]:
     """Runs of sets whose [sets, paths] arrays stay in the processor's cache."""
-    size = max(1, 32_768 // paths)
+    size = max(1, 65_536 // paths)
     return [slice(start, min(start + size, sets.stop)) for start in range(sets.start, sets.stop, size)]

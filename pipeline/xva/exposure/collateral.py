@@ -8,9 +8,10 @@ from xva.exposure.agreements import Agreements
 
 def required(terms: Agreements, value: Floats) -> Floats:
     """max(X - threshold_receive, 0) + min(X + threshold_pay, 0), where X is the value plus the independent amount."""
-    amount = value + terms.independent_amount[:, None]
-    amount -= np.clip(amount, -terms.threshold_pay[:, None], terms.threshold_receive[:, None])
-    return amount
+    amount = value + terms.independent_amount[:, None] if terms.independent_amount.any() else value
+    uncovered = np.maximum(amount, -terms.threshold_pay[:, None])
+    np.minimum(uncovered, terms.threshold_receive[:, None], out=uncovered)
+    return np.subtract(amount, uncovered, out=uncovered)
 
 
 def call(terms: Agreements, balance: Floats, target: Floats) -> Floats:

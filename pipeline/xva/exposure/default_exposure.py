@@ -10,14 +10,14 @@ _FLOOR = 0.05
 
 def replacement_cost(uncovered: Floats, untriggered: Floats | float = 0.0) -> Floats:
     """max(V - C, threshold + MTA - NICA, 0). A set that is not margined has no second term."""
-    return np.maximum(uncovered, np.maximum(untriggered, 0.0))
+    return np.maximum(uncovered, np.maximum(untriggered, 0.0), dtype=uncovered.dtype)
 
 
 def exposure_at_default(uncovered: Floats, add_on: Floats, untriggered: Floats | float = 0.0) -> Floats:
     """1.4 (RC + multiplier x AddOn), where `uncovered` is V - C."""
-    exposure = _damping(uncovered, add_on)
-    exposure *= (1 - _FLOOR) * add_on[:, None]
-    exposure += _FLOOR * add_on[:, None]
+    exposure, scale = _damping(uncovered, add_on), add_on[:, None].astype(uncovered.dtype)
+    exposure *= (1 - _FLOOR) * scale
+    exposure += _FLOOR * scale
     exposure += replacement_cost(uncovered, untriggered)
     exposure *= ALPHA
     return exposure

@@ -14,28 +14,39 @@ from xva.exposure.hedging import hedge_needs
 from xva.exposure.margin_calls import Call, MarginCalls
 from xva.exposure.portfolio import Portfolio
 from xva.models.scenarios import Scenarios, State
+from xva.valuation import kernels
 from xva.valuation.pricer import add_held
 
 
-def evolve(portfolio: Portfolio, scenarios: Scenarios, *, unpaid_flows: bool) -> Cube:
-    """Value the sets, call collateral and margin, and measure exposure and funding needs on every grid date."""
-    evolution = _Evolution(portfolio, scenarios, unpaid_flows)
-    for day in evolution.pricer.days:
-        evolution.step(scenarios.state(day))
-    return evolution.finish()
+def evolve(portfolio: Portfolio, scenarios: Scenarios, *, unpaid_flows: bool, large: bool = False) -> Cube:
+    """Value the sets, call collateral and margin, and measure exposure and funding needs on every grid date.
+
+    Values, balances and exposures are worked out in double precision. A `large` run then measures them in the cube's
+    single precision, which is twice as fast.
+    """
+    with kernels.compiled(large):
+        evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64)
+        for day in evolution.pricer.days:
+            evolution.step(scenarios.state(day))
+        return evolution.finish()
 
 
 @dataclass(frozen=True)
 class _Date:
-    """A grid date: its position, and [paths, strands] weights that turn an amount into parts of E[D amount]."""
+    """A grid date: its position, and D [paths] over the number of paths in the run."""
 
     position: int
-    expectation: Floats
+    discount: Floats
 
 
 class _Evolution:
-    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool) -> None:
-        self.portfolio, self.scenarios, self.unpaid_flows = portfolio, scenarios, unpaid_flows
+    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool, precision: type) -> None:
+        self.portfolio, self.scenarios, self.unpaid_flows, self.precision = (
+            portfolio,
+            scenarios,
+            unpaid_flows,
+            precision,
+        )
         terms, dates, paths = portfolio.terms, len(portfolio.grid), scenarios.block.paths
         self.gross, self.secured = terms.first_gross, terms.first_secured
         self.pricer = portfolio.pricer(scenarios)
@@ -57,17 +68,18 @@ class _Evolution:
             self.calls.call_early(state)
             return
         values = self.pricer.values(state)
-        date = _Date(position, state.discount[:, None] * self.scenarios.block.strand_weights)
+        date = _Date(position, self._rounded(state.discount / self.scenarios.block.total))
         self.cube.value[position] = values
+        measured = self.cube.value[position] if self.precision is np.float32 else values
         for sets in chunks(slice(0, self.secured), self.scenarios.block.paths):
-            self._unsecured(date, sets, values[sets])
-        unpaid = self._unpaid(state)
-        for call, earlier in self.calls.call_on_grid(state, values):
-            sets = call.sets
-            owed = values[sets] if unpaid is None else values[sets] + unpaid[_shift(sets, self.secured)]
-            self._exposure(date, call, earlier, owed)
-            self._funding(date, call, values[sets])
-            self._keep(date, sets, "ead", self._secured_ead(date, call, values[sets]))
+            self._unsecured(date, sets, measured[sets])
+        calls = list(self.calls.call_on_grid(state, values))
+        owed = self._with_unpaid(state, values)
+        for call, earlier in calls:
+            held = self._rounded(call.in_base(call.balance))
+            self._exposure(date, call, earlier, owed[_shift(call.sets, self.secured)])
+            self._funding(date, call, measured[call.sets], held)
+            self._keep(date, call.sets, "ead", self._secured_ead(date, call, measured[call.sets], held))
         self._add_needs(position)
 
     def finish(self) -> Cube:
@@ -78,7 +90,10 @@ class _Evolution:
         return self.cube
 
     def _keep(self, date: _Date, sets: slice, name: str, amounts: Floats) -> None:
-        self.cube.measures[name][sets, date.position] = amounts @ date.expectation
+        self.cube.measures[name][sets, date.position] = self.scenarios.block.strand_sums(amounts, date.discount)
+
+    def _rounded(self, amounts: Floats) -> Floats:
+        return amounts.astype(self.precision, copy=False)
 
     def _keep_sides(self, date: _Date, sets: slice, prefix: str, amounts: Floats) -> None:
         self._keep(date, sets, f"{prefix}positive", np.maximum(amounts, 0.0))
@@ -91,58 +106,60 @@ class _Evolution:
         for side in ("positive", "negative"):
             measures[side][sets, date.position] = measures[f"funding_{side}"][sets, date.position]
 
-    def _unpaid(self, state: State) -> Floats | None:
-        """[secured sets, paths]: the flows that fell due within each set's margin period."""
-        periods = [(lag, sets) for lag, sets in self.portfolio.terms.by_lag() if lag]
-        if not (self.unpaid_flows and periods):
-            return None
-        unpaid = np.zeros(self.cube.collateral.shape[1:])
+    def _with_unpaid(self, state: State, values: Floats) -> Floats:
+        """[secured sets, paths]: the values, and if they count, the flows that fell due within each margin period."""
+        periods = [(lag, sets) for lag, sets in self.portfolio.terms.by_lag() if lag and self.unpaid_flows]
+        owed = values[self.secured :].copy() if periods else values[self.secured :]
         for lag, sets in periods:
             slot = self.pricer.slots(np.arange(sets.start, sets.stop))
             for rows in self.pricer.unpaid(max(state.day - lag, 0), state, slot >= 0, self.portfolio.market):
-                add_held(unpaid[_shift(sets, self.secured)], slot, rows)
-        return unpaid
+                add_held(owed[_shift(sets, self.secured)], slot, rows)
+        return owed
 
     def _exposure(self, date: _Date, call: Call, earlier: Call, owed: Floats) -> None:
         sets, covered = call.sets, earlier.balance != 0
-        exposure = owed - call.in_base(earlier.balance)
-        residual = call.in_base(earlier.value * covered - earlier.balance)
+        exposure = self._rounded(owed - call.in_base(earlier.balance))
+        residual = self._rounded(call.in_base(earlier.value - earlier.balance))
+        residual *= covered
         if earlier.margin is not None:
-            shrunk = csa.beyond_margin(exposure, *call.in_base(earlier.margin))
+            shrunk = csa.beyond_margin(exposure, *self._rounded(call.in_base(earlier.margin)))
             residual += shrunk - exposure
             exposure = shrunk
         self._keep_sides(date, sets, "", exposure)
-        if residual.any():
-            self._keep(date, sets, "positive_residual", residual * (exposure > 0))
-            self._keep(date, sets, "negative_residual", residual * (exposure < 0))
+        self._keep(date, sets, "positive_residual", residual * (exposure > 0))
+        self._keep(date, sets, "negative_residual", residual * (exposure < 0))
         self.cube.exposure[date.position, _shift(sets, self.gross)] = exposure
         self.cube.covered[date.position, _shift(sets, self.secured)] = np.packbits(covered, axis=1)
 
-    def _funding(self, date: _Date, call: Call, value: Floats) -> None:
-        sets, held = call.sets, call.in_base(call.balance)
-        cash = csa.usable(call.terms, held)
+    def _funding(self, date: _Date, call: Call, value: Floats, held: Floats) -> None:
+        sets, cash = call.sets, csa.usable(call.terms, held)
         self._keep_sides(date, sets, "funding_", value - cash)
         self._keep_sides(date, sets, "alone_", -cash)
         self._keep(date, sets, "collateral", held)
         if call.margin is not None:
-            for name, amounts in zip(("margin_received", "margin_posted"), call.in_base(call.margin), strict=True):
+            margins = self._rounded(call.in_base(call.margin))
+            for name, amounts in zip(("margin_received", "margin_posted"), margins, strict=True):
                 self._keep(date, sets, name, amounts)
         self.cube.collateral[date.position, _shift(sets, self.secured)] = held
 
-    def _secured_ead(self, date: _Date, call: Call, value: Floats) -> Floats:
+    def _secured_ead(self, date: _Date, call: Call, value: Floats, held: Floats) -> Floats:
         """Margined, and capped at the unmargined figure. A set where only the bank posts is unmargined."""
         terms, portfolio = call.terms, self.portfolio
-        received = 0.0 if call.margin is None else call.in_base(call.margin[0])
-        independent = call.in_base((terms.independent_amount * call.live)[:, None]) + received
-        trigger = np.where(terms.they_post, terms.threshold_receive + terms.mta_receive, 0.0)
-        uncovered = value - call.in_base(call.balance) - received
-        unmargined = value - independent
+        independent, uncovered = (
+            self._rounded(call.in_base((terms.independent_amount * call.live)[:, None])),
+            value - held,
+        )
+        if call.margin is not None:
+            received = self._rounded(call.in_base(call.margin[0]))
+            independent, uncovered = independent + received, uncovered - received
+        unmargined = value - independent if independent.any() else value
         if not terms.they_post.all():
             unmargined = np.where(terms.they_post[:, None], unmargined, uncovered)
         cap = exposure_at_default(unmargined, portfolio.add_on[call.sets, date.position])
-        untriggered = call.in_base(trigger[:, None]) - independent
+        # The trigger of a side that never posts is infinite, which leaves the cap.
+        untriggered = self._rounded(call.in_base((terms.threshold_receive + terms.mta_receive)[:, None])) - independent
         margined = exposure_at_default(uncovered, portfolio.margined_add_on[call.sets, date.position], untriggered)
-        return np.minimum(cap, margined, out=cap, where=terms.they_post[:, None])
+        return np.minimum(cap, margined, out=cap)
 
     def _add_needs(self, position: int) -> None:
         """From the cube's rounded numbers, so that the netting sets' shares later add up to the last digit."""

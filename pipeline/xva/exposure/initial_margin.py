@@ -28,20 +28,22 @@ def model_margin(pricer: Pricer, state: State, sets: Ints) -> Floats:
     """The rise and the fall in value that are passed with 1% probability over 14 days, given the path's state.
 
     Each factor in turn is moved up and down by its own 99% quantile and the sets are revalued, which captures an
-    option's convexity. The worse moves combine as the factors' correlations say.
+    option's convexity. The worse moves combine as the factors' correlations say. Values are martingales, so what
+    convexity gains on average is lost to time decay, and that is added.
     """
     model = pricer.scenarios.model
-    moved, changes = [], []
+    shape, quantile = (2, len(sets), pricer.scenarios.block.paths), ndtri(CONFIDENCE)
+    moved, changes, decay = [], [], np.zeros(shape[1:])
     for number, factor in enumerate(model.factors):
         variance = np.mean(factor.volatility(state.day + 1 + np.arange(HORIZON_DAYS)) ** 2)
-        shock = ndtri(CONFIDENCE) * np.sqrt(variance * decay_integral(2 * factor.reversion, HORIZON_DAYS / YEAR))
+        shock = quantile * np.sqrt(variance * decay_integral(2 * factor.reversion, HORIZON_DAYS / YEAR))
         if shock == 0 or not (before := pricer.values(state, sets, factor=number)).any():
             continue
         up, down = (pricer.values(state.shocked(number, s), sets, factor=number) - before for s in (shock, -shock))
         rise, fall = np.maximum(np.maximum(up, down), 0.0), np.minimum(np.minimum(up, down), 0.0)
         moved.append(number)
         changes.append(np.copysign(np.stack([rise, fall]), up - down))
-    shape = (2, len(sets), pricer.scenarios.block.paths)
+        decay += (up + down) / (2 * quantile**2)
     moves = np.array(changes).reshape(len(moved), np.prod(shape))
     squares = np.einsum("fn,fn->n", model.correlation[np.ix_(moved, moved)] @ moves, moves)
-    return np.sqrt(np.maximum(squares, 0.0)).reshape(shape)
+    return np.maximum(np.sqrt(np.maximum(squares, 0.0)).reshape(shape) + np.stack([-decay, decay]), 0.0)

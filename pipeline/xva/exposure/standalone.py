@@ -55,4 +55,5 @@ def batches(portfolio: Portfolio, scenarios: Scenarios, sets: Flags) -> Iterator
 def add_by_owner(totals: Floats, owner: Ints, rows: Floats) -> None:
     """totals[owner[i]] += rows[i]."""
     touched, local = np.unique(owner, return_inverse=True)
-    totals[touched] += csr_array((np.ones(len(owner)), (local, np.arange(len(owner))))) @ rows
+    members = csr_array((np.ones(len(owner)), (local, np.arange(len(owner)))), shape=(len(touched), len(owner)))
+    totals[touched] += members @ rows

@@ -54,7 +54,7 @@ class Model:
     accounts: Mapping[int, Loading]
     #: Today's discount factors in the base currency, which is asset 0.
     discount: Curve
-    _tables: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _tables: dict[tuple[int, ...], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Model, (self.factors, self.correlation, self.assets, self.accounts, self.discount)
@@ -62,23 +62,21 @@ class Model:
     def ahead(self, loading: Loading, days_left: ArrayLike) -> Floats:
         """Weights [n, factors, 2] on today's state of the expectation of h . z, `days_left` [n] from now."""
         years = np.atleast_1d(days_left) / YEAR
-        weights = np.empty((len(years), len(loading.factors), 2))
-        for position, (factor, (level, integral)) in enumerate(zip(loading.factors, loading.weights, strict=True)):
-            reversion = self.factors[factor].reversion
-            decayed = gaussian.decay_integral(reversion, years)
-            weights[:, position, 0] = level + (integral - level * reversion) * decayed
-            weights[:, position, 1] = integral
+        weights = np.empty((len(years), *loading.weights.shape))
+        weights[:] = loading.weights
+        for position, (level, integral) in enumerate(loading.weights.tolist()):
+            reversion = self.factors[loading.factors[position]].reversion
+            if slope := integral - level * reversion:
+                weights[:, position, 0] += slope * gaussian.decay_integral(reversion, years)
         return weights
 
     def covariance(self, factors: Sequence[int], days: ArrayLike) -> Floats:
         """Covariances [n, 2 factors, 2 factors] of the state on whole `days` [n], ordered x, y, x, y, ..."""
-        days = np.atleast_1d(days)
-        result = np.empty((len(days), len(factors), 2, len(factors), 2))
-        for i, first in enumerate(factors):
-            for j, second in enumerate(factors[: i + 1]):
-                result[:, i, :, j] = self._daily(first, second, int(days.max(initial=0)))[days]
-                result[:, j, :, i] = result[:, i, :, j].swapaxes(1, 2)
-        return result.reshape(len(days), 2 * len(factors), 2 * len(factors))
+        days, key = np.atleast_1d(days), tuple(factors)
+        table = self._tables.get(key)
+        if table is None or len(table) <= days.max(initial=0):
+            table = self._tables[key] = self._daily(key, int(days.max(initial=0)), table)
+        return table[days]
 
     def variance(self, factors: Sequence[int], weights: Floats, days: ArrayLike) -> Floats:
         """The variance [n] of `weights` [n, factors, 2] times the state on `days` (one, or [n])."""
@@ -87,13 +85,24 @@ class Model:
         spread = flat @ covariance[0] if len(covariance) == 1 else np.einsum("ni,nij->nj", flat, covariance)
         return np.einsum("ni,ni->n", spread, flat)
 
-    def _daily(self, first: int, second: int, last: int) -> Floats:
-        table = self._tables.get((first, second), np.zeros((0, 2, 2)))
-        if len(table) <= last:
-            more = np.arange(len(table), last + 2048)
-            table = np.concatenate([table, self._pair(first, second, more)])
-            self._tables[first, second] = table
-        return table
+    def exponents(self, loading: Loading, days: ArrayLike, maturities: ArrayLike) -> Floats:
+        """[n, 2 factors + 2]: the logarithm of a claim's value on `days` (one, or [n]), as weights on `State.inputs`."""
+        weights = self.ahead(loading, np.asarray(maturities) - days)
+        result = np.full((len(weights), 2 * len(loading.factors) + 2), -1.0)
+        result[:, :-2] = weights.reshape(len(weights), 2 * len(loading.factors))
+        result[:, -2] = -0.5 * self.variance(loading.factors, weights, days)
+        return result
+
+    def _daily(self, factors: tuple[int, ...], last: int, known: Floats | None) -> Floats:
+        """The table of covariances by day, carried on for some years past day `last`."""
+        days = np.arange(0 if known is None else len(known), last + 1500)
+        table = np.empty((len(days), len(factors), 2, len(factors), 2))
+        for i, first in enumerate(factors):
+            for j, second in enumerate(factors[: i + 1]):
+                table[:, i, :, j] = self._pair(first, second, days)
+                table[:, j, :, i] = table[:, i, :, j].swapaxes(1, 2)
+        more = table.reshape(len(days), 2 * len(factors), 2 * len(factors))
+        return more if known is None else np.concatenate([known, more])
 
     def _pair(self, first: int, second: int, days: Ints) -> Floats:
         """Covariances [n, 2, 2] of two factors, built up over the stretches in which both volatilities are constant."""

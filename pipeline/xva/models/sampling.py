@@ -41,6 +41,13 @@ class Block:
         """[paths, strands]: sums paths into parts of the whole run's mean."""
         return np.repeat(np.eye(len(self.bounds) - 1), np.diff(self.bounds), axis=0) / self.total
 
+    def strand_sums(self, amounts: Floats, weights: Floats) -> Floats:
+        """[n, strands]: each strand's sum of `amounts` [n, paths] times `weights`, which is [paths] or [n, paths]."""
+        if self.paths % STRANDS:
+            return (amounts * weights) @ (self.strand_weights > 0)
+        shape = (-1, STRANDS, self.paths // STRANDS)
+        return np.vecdot(amounts.reshape(shape), weights.reshape(shape))
+
 
 def split_paths(paths: int, largest: int) -> list[Block]:
     return [

@@ -16,6 +16,8 @@ from xva.models.sampling import Block, brownian_increments
 
 #: Days. All days of a step share one pair of bridge draws, so steps are kept shorter than most coupons.
 LONGEST_STEP = 92
+#: Days. Payments that lie closer together than this are priced for each day between them.
+_WINDOW = 31
 
 
 def simulation_days(model: Model, needed: Ints) -> Ints:
@@ -83,6 +85,34 @@ class Scenarios:
         drift = -0.5 * self.model.variance(loading.factors, weights, days)
         return self.combine(loading.factors, weights, days, also=(drift[:, None], np.ones((1, self.block.paths))))
 
+    def at_maturity(self, loading: Loading, days: Ints) -> Floats:
+        """[n, paths]: what claims worth 1 today pay on `days` [n], discounted along the path.
+
+        Payments are asked for a window at a time, by many holders, so the days of the last window are kept.
+        """
+        if not len(days):
+            return np.zeros((0, self.block.paths))
+        key, low, high = (loading.factors, loading.weights.tobytes()), int(days.min()), int(days.max())
+        if high - low > _WINDOW:
+            return np.exp(self.log_martingale(loading, days, days))
+        first, table = self._windows.get(key, (0, np.zeros((0, 0))))
+        if low < first or high >= first + len(table):
+            window = np.arange(max(low - 3, 0), min(high + 3, self.days[-1]) + 1)
+            first, table = self._windows[key] = int(window[0]), np.exp(self.log_martingale(loading, window, window))
+        return table[days - first]
+
+    @cached_property
+    def _windows(self) -> dict[tuple[tuple[int, ...], bytes], tuple[int, Floats]]:
+        return {}
+
+    @cached_property
+    def log_discount_drift(self) -> dict[int, float]:
+        """The mean of log D on each simulated day."""
+        drift = self.model.exponents(self.model.assets[0], self.days, self.days)[:, -2] + self.model.discount.log(
+            self.days
+        )
+        return dict(zip(self.days.tolist(), drift.tolist(), strict=True))
+
     @cached_property
     def _bridges(self) -> dict[int, Floats]:
         return {}
@@ -112,19 +142,26 @@ class State:
 
     @cached_property
     def log_discount(self) -> Floats:
-        model = self.scenarios.model
-        left, right = self._log_martingale(model.assets[0], [self.day])
-        return model.discount.log(self.day) + (left @ right)[0]
+        base = self.scenarios.model.assets[0]
+        levels = self.values[list(base.factors)].reshape(-1, self.values.shape[-1])
+        return self.scenarios.log_discount_drift[self.day] + base.weights.ravel() @ levels
 
     @cached_property
     def discount(self) -> Floats:
         """[paths]: the path's discount factor D."""
         return np.exp(self.log_discount)
 
+    def inputs(self, loading: Loading) -> Floats:
+        """[2 factors + 2, paths]: the loading's factors, a row of ones, and log D."""
+        rows = np.empty((2 * len(loading.factors) + 2, self.values.shape[-1]))
+        for position, factor in enumerate(loading.factors):
+            rows[2 * position : 2 * position + 2] = self.values[factor]
+        rows[-2], rows[-1] = 1.0, self.log_discount
+        return rows
+
     def exponent(self, loading: Loading, maturities: ArrayLike) -> tuple[Floats, Floats]:
         """Matrices [n, m] and [m, paths] whose product is the logarithm of `claims`."""
-        left, right = self._log_martingale(loading, maturities)
-        return np.column_stack([left, np.full(len(left), -1.0)]), np.vstack([right, self.log_discount])
+        return self.scenarios.model.exponents(loading, self.day, maturities), self.inputs(loading)
 
     def claims(self, loading: Loading, maturities: ArrayLike) -> Floats:
         """[n, paths]: the base-currency value on this day of claims due on `maturities` that are worth 1 today."""
@@ -135,13 +172,6 @@ class State:
         values = self.values.copy()
         values[factor, 0] += shock
         return replace(self, values=values)
-
-    def _log_martingale(self, loading: Loading, maturities: ArrayLike) -> tuple[Floats, Floats]:
-        model, paths = self.scenarios.model, self.values.shape[-1]
-        weights = model.ahead(loading, np.asarray(maturities) - self.day)
-        drift = -0.5 * model.variance(loading.factors, weights, self.day)
-        left = np.column_stack([weights.reshape(len(weights), 2 * len(loading.factors)), drift])
-        return left, np.vstack([self.values[list(loading.factors)].reshape(-1, paths), np.ones(paths)])
 
 
 def simulate(model: Model, days: Ints, block: Block, *, seed: int, sobol: bool = True) -> Scenarios:

@@ -14,7 +14,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
 from xva.models.gaussian import decay_integral
-from xva.models.model import Loading
+from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios, State
 from xva.problems import XvaError
 
@@ -70,9 +70,14 @@ class Basis:
         """[..., terms]: a claim worth 1 today, as weights on the series of `day`."""
         return chebvander(self.axis.position(day, maturity), self.terms - 1)
 
-    def values(self, state: State) -> Floats:
-        """[terms, paths]: the series' coefficients on each path."""
-        return _fit(self.terms) @ state.claims(self.loading, self.axis.nodes(state.day, self.terms))
+    def exponents(self, model: Model, days: Ints) -> Floats:
+        """[days, terms, inputs]: `Model.exponents` of the claims at the Chebyshev points."""
+        nodes = self.axis.nodes(days, self.terms).ravel()
+        return model.exponents(self.loading, np.repeat(days, self.terms), nodes).reshape(len(days), self.terms, -1)
+
+    def values(self, state: State, exponents: Floats) -> Floats:
+        """[terms, paths]: the series' coefficients on each path, from that day's `exponents`."""
+        return _fit(self.terms) @ np.exp(exponents @ state.inputs(self.loading))
 
     def carries(self, days: Ints) -> Floats:
         """[days - 1, terms, terms]: weights on the series of days[i + 1], times matrix i, are weights on days[i]."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from xva.arrays import Floats, Ints
-from xva.models.scenarios import Scenarios
+from xva.models.scenarios import Scenarios, State
 from xva.products.contracts import Holdings
 from xva.valuation.basis import Basis, choose_basis
 from xva.valuation.rows import distinct
@@ -28,6 +28,11 @@ class Ladder:
     value: Floats
     shapes: Floats
     carries: Floats
+    exponents: Floats
+
+    def series(self, state: State, number: int) -> Floats:
+        """[terms, paths]: the values of the series' terms on day number `number`."""
+        return self.basis.values(state, self.exponents[number])
 
     def weights(self, owner: Ints, owners: int) -> Floats:
         """[days, owners, terms]: what each owner holds on each day."""
@@ -49,8 +54,9 @@ def build_ladders(holdings: Holdings, scenarios: Scenarios, days: Ints) -> list[
         entries, maturity = entry[chosen], holdings.maturity[chosen]
         alive = days[: entries.max() + 1]
         basis = choose_basis(scenarios, scenarios.model.assets[int(asset)], alive, int(maturity.max()))
-        first, shape = distinct(entries, maturity)
+        first, shape = distinct(entries, maturity - days.astype(np.int32)[entries])
         shapes = basis.weights(days[entries[first]], maturity[first])
         trade, value = holdings.trade[chosen], holdings.value[chosen]
-        ladders.append(Ladder(basis, len(alive), trade, entries, shape, value, shapes, basis.carries(alive)))
+        by_day = basis.carries(alive), basis.exponents(scenarios.model, alive)
+        ladders.append(Ladder(basis, len(alive), trade, entries, shape, value, shapes, *by_day))
     return ladders

@@ -1,28 +1,78 @@
-"""The two sparse products that valuation and allocation spend their time in."""
+"""The two sparse products that valuation and allocation spend their time in.
 
+Large runs use compiled loops. Loading those takes longer than a small run does, so it uses SciPy and BLAS.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from xva.arrays import Floats, Ints
 
+_COMPILED = ContextVar("compiled", default=False)
+
+
+@contextmanager
+def compiled(wanted: bool) -> Iterator[None]:
+    token = _COMPILED.set(wanted)
+    try:
+        yield
+    finally:
+        _COMPILED.reset(token)
+
 
 def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
-    """out[target[i]] += sum over j of weight[i, j] table[source[i] + j], in the columns that `table` has."""
-    width = weight.shape[1]
-    touched, local = np.unique(target, return_inverse=True)
-    columns = (source[:, None] + np.arange(width)).ravel()
-    matrix = coo_array((weight.ravel(), (np.repeat(local, width), columns)), shape=(len(touched), len(table)))
-    out[touched, : table.shape[1]] += matrix.tocsr() @ table
+    """out[target[i]] += sum over j of weight[i, j] table[source[i] + j], in the columns that `table` has.
+
+    It is fastest where equal targets are next to each other.
+    """
+    if _COMPILED.get():
+        from xva.valuation import loops
+
+        loops.add_rows(
+            out, _indices(target), _indices(source), np.ascontiguousarray(weight), np.ascontiguousarray(table)
+        )
+        return
+    order, width = np.argsort(target, kind="stable"), weight.shape[1]
+    target = target[order]
+    starts = np.flatnonzero(np.diff(target, prepend=-1))
+    columns = (source[order, None] + np.arange(width)).ravel()
+    rows = np.append(starts, len(target)) * width
+    matrix = csr_array((weight[order].ravel(), columns, rows), shape=(len(starts), len(table)))
+    out[target[starts], : table.shape[1]] += matrix @ table
 
 
 def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Ints) -> Floats:
     """[n, measures, strands]: each strand's sum of weights[owner[i], measure] table[row[i]] over its paths."""
     owners, measures, _ = weights.shape
-    flat, table = weights.reshape(owners * measures, -1), table.astype(weights.dtype, copy=False)
-    dots = np.empty((len(owner), measures, len(bounds) - 1))
+    table, dots = table.astype(weights.dtype, copy=False), np.empty((len(owner), measures, len(bounds) - 1))
+    if _COMPILED.get():
+        from xva.valuation import loops
+
+        arrays = np.ascontiguousarray(weights), np.ascontiguousarray(table)
+        loops.row_dots(dots, *arrays, _indices(owner), _indices(row), _indices(bounds))
+        return dots
+    flat = weights.reshape(owners * measures, -1)
     for strand, (start, stop) in enumerate(pairwise(bounds)):
         every = flat[:, start:stop] @ table[:, start:stop].T
         dots[:, :, strand] = every.reshape(owners, measures, len(table))[owner, :, row]
     return dots
+
+
+def add_columns(out: Floats, parts: Floats, measure: Ints, scale: Floats) -> None:
+    """out[i, j, column c's strands] += scale[i, c] parts[strands, i, measure[c], j], for the leading columns."""
+    if _COMPILED.get():
+        from xva.valuation import loops
+
+        loops.add_columns(out, parts, _indices(measure), np.ascontiguousarray(scale))
+        return
+    columns = parts.transpose(1, 3, 2, 0)[:, :, measure] * scale[:, None, :, None]
+    out[:, :, : len(measure) * len(parts)] += columns.reshape(*columns.shape[:2], -1)
+
+
+def _indices(array: Ints) -> Ints:
+    return np.ascontiguousarray(array, np.intp)

@@ -1,7 +1,6 @@
 """Values on paths for groups of trades."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -57,7 +56,7 @@ class Pricer:
                 held = weights[number, owners]
                 if held.any():
                     left.append(held)
-                    right.append(ladder.basis.values(state))
+                    right.append(ladder.series(state, number))
         values = np.hstack(left) @ np.vstack(right)
         slot = self.slots(owners)
         for rows in self.rows(state, slot >= 0, factor):
@@ -81,16 +80,16 @@ class Pricer:
 
     def unpaid(self, after: int, state: State, wanted: Flags, market: Market) -> Iterator[Rows]:
         """The payments from `after` up to the state's day, without interest and at that day's exchange rates."""
+        prices: dict[int, Floats] = {}
         for paid in self.payments(after, state.day, wanted):
-            table = np.empty_like(paid.table)
-            for currency in np.unique(paid.currency):
-                rows = np.flatnonzero(paid.currency == currency)
-                days, which = np.unique(paid.day[rows], return_inverse=True)
-                loading, name = self.scenarios.model.assets[currency], market.assets[currency].name
-                unit = np.exp(self.scenarios.log_martingale(loading, days, days))
-                unit *= market.present_value(name, days)[:, None]
-                table[rows] = paid.table[rows] * (price(state, market, currency) / unit)[which]
-            yield replace(paid, table=table)
+            for currency in set(paid.currency.tolist()):
+                rows = slice(None) if (paid.currency == currency).all() else paid.currency == currency
+                if currency not in prices:
+                    prices[currency] = price(state, market, currency)
+                unit = self.scenarios.at_maturity(self.scenarios.model.assets[currency], paid.day[rows])
+                unit *= market.present_value(market.assets[currency].name, paid.day[rows])[:, None]
+                paid.table[rows] *= np.divide(prices[currency], unit, out=unit)
+            yield paid
 
 
 def price(state: State, market: Market, asset: int) -> Floats:
@@ -107,9 +106,11 @@ def add_held(values: Floats, slot: Ints, rows: Rows) -> None:
 
 
 def pair_up(slot: Ints, rows: Rows) -> tuple[Ints, Ints, Ints, Ints]:
-    """Sort the entries by slot and row: the order, where each distinct pair starts in it, and its slot and row."""
-    key = slot[rows.trade].astype(np.int64) * len(rows.table) + rows.row
-    order = np.argsort(key, kind="stable")
-    key = key[order]
-    starts = np.flatnonzero(np.diff(key, prepend=-1))
-    return order, starts, key[starts] // len(rows.table), key[starts] % len(rows.table)
+    """Sort the entries by slot: the order, where each run of one slot and row starts in it, and that slot and row."""
+    slots = slot[rows.trade]
+    order = np.argsort(slots.astype(np.min_scalar_type(slots.max(initial=0))), kind="stable")
+    slots, row = slots[order], rows.row[order]
+    heads = np.ones(len(order), bool)
+    heads[1:] = (slots[1:] != slots[:-1]) | (row[1:] != row[:-1])
+    starts = np.flatnonzero(heads)
+    return order, starts, slots[starts], row[starts]

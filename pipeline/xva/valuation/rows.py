@@ -39,10 +39,19 @@ class Family(Protocol):
 
 
 def distinct(*columns: Ints) -> tuple[Ints, Ints]:
-    """The first position of each distinct combination of non-negative columns, in sorted order; and each row's rank."""
-    key = np.zeros(len(columns[0]), np.int64)
+    """The first position of each distinct combination of whole-number columns, in sorted order; and each row's rank."""
+    key, span = np.zeros(len(columns[0]), np.int64), 1
     for column in columns:
-        key *= int(column.max(initial=0)) + 1
-        key += column
-    _, first, rank = np.unique(key, return_index=True, return_inverse=True)
-    return first, rank
+        low, high = (int(column.min()), int(column.max())) if len(column) else (0, 0)
+        width = high - low + 1
+        key *= width
+        key += column - low
+        span *= width
+    if span > 8 * len(key) + 1000:
+        return np.unique(key, return_index=True, return_inverse=True)[1:]
+    table = np.full(span, -1, np.int32)
+    table[key[::-1]] = np.arange(len(key), dtype=np.int32)[::-1]
+    present = np.flatnonzero(table >= 0)
+    positions = table[present]
+    table[present] = np.arange(len(present), dtype=np.int32)
+    return positions, table[key]

@@ -14,7 +14,7 @@ from xva.models.scenarios import State
 from xva.valuation import kernels
 from xva.valuation.bonds import Ladder
 from xva.valuation.pricer import Pricer, pair_up
-from xva.valuation.rows import Rows
+from xva.valuation.rows import Rows, distinct
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Shares:
         """Weigh the trades' values on the state's day."""
         number = int(np.searchsorted(self._pricer.days, state.day))
         if climbs := [climb for climb in self._climbs if number < climb.ladder.days]:
-            series = np.vstack([climb.ladder.basis.values(state) for climb in climbs])
+            series = np.vstack([climb.ladder.series(state, number) for climb in climbs])
             for climb in climbs:
                 climb.reach(number)
             for part in weights:
@@ -64,9 +64,10 @@ class Shares:
                 continue
             slot, entries = owner[first:last] - part.owners.start, order[starts[first] : starts[last]]
             dots = kernels.row_dots(part.paths, rows.table, slot, row[first:last], self._bounds)
-            columns = (dots[:, part.measure] * part.scale[slot][:, :, None]).reshape(len(slot), -1)
+            columns = np.zeros((len(slot), 1, len(part.measure) * self._shape[1]))
+            kernels.add_columns(columns, dots.transpose(2, 0, 1)[..., None], part.measure, part.scale[slot])
             pair = np.repeat(np.arange(len(slot)), np.diff(starts[first : last + 1]))
-            kernels.add_rows(self._totals, rows.trade[entries], pair, rows.weight[entries, None], columns)
+            kernels.add_rows(self._totals, rows.trade[entries], pair, rows.weight[entries, None], columns[:, 0])
 
     def totals(self) -> Floats:
         for climb in self._climbs:
@@ -76,14 +77,14 @@ class Shares:
     def _add_moments(self, climbs: Sequence["_Climb"], series: Floats, part: Weights) -> None:
         owners, measures, _ = part.paths.shape
         flat = part.paths.reshape(owners * measures, -1)
-        moments = np.stack([flat[:, a:b] @ series[:, a:b].T for a, b in pairwise(self._bounds)], axis=-1)
-        moments = moments.reshape(owners, measures, len(series), -1).swapaxes(1, 2)
-        columns = (moments[:, :, part.measure] * part.scale[:, None, :, None]).reshape(owners, len(series), -1)
-        start = 0
+        moments = np.empty((self._shape[1], owners * measures, len(series)), series.dtype)
+        for strand, (start, stop) in enumerate(pairwise(self._bounds)):
+            np.matmul(flat[:, start:stop], series[:, start:stop].T, out=moments[strand])
+        moments, first = moments.reshape(len(moments), owners, measures, len(series)), 0
         for climb in climbs:
-            terms = climb.ladder.basis.terms
-            climb.moments[part.owners, :, : columns.shape[2]] += columns[:, start : start + terms]
-            start += terms
+            terms = slice(first, first + climb.ladder.basis.terms)
+            kernels.add_columns(climb.moments[part.owners], moments[..., terms], part.measure, part.scale)
+            first = terms.stop
 
 
 class _Climb:
@@ -101,10 +102,18 @@ class _Climb:
         for day in range(self._day, number):
             claims = self._order[self._starts[day] : self._starts[day + 1]]
             if len(claims):
-                trade = ladder.trade[claims]
-                weight = ladder.shapes[ladder.shape[claims]] * ladder.value[claims, None]
-                source = self._owner[trade].astype(np.int64) * ladder.basis.terms
-                kernels.add_rows(self._totals, trade, source, weight, self.moments.reshape(-1, self._totals.shape[1]))
+                self._settle(claims)
             if day + 1 < ladder.days:
                 self.moments = ladder.carries[day] @ self.moments
         self._day = max(self._day, number)
+
+    def _settle(self, claims: Ints) -> None:
+        """Work out a unit claim's share once for each owner and maturity, and hand it to the trades that hold it."""
+        ladder, columns = self.ladder, self._totals.shape[1]
+        trade, shape = ladder.trade[claims], ladder.shape[claims]
+        first, pair = distinct(self._owner[trade], shape)
+        source, units = self._owner[trade[first]].astype(np.intp) * ladder.basis.terms, np.zeros((len(first), columns))
+        kernels.add_rows(
+            units, np.arange(len(first)), source, ladder.shapes[shape[first]], self.moments.reshape(-1, columns)
+        )
+        kernels.add_rows(self._totals, trade, pair, ladder.value[claims, None], units)

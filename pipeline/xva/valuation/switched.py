@@ -13,6 +13,8 @@ from xva.valuation.rows import Payments, Rows, distinct
 
 #: Days. Holdings that run for longer are searched apart, so that one zero-coupon swap does not slow the rest.
 _SHORT = 400
+#: The units of this many switches are worked out ahead of need, which spreads the cost of starting.
+_AHEAD = 256
 
 
 class Switches:
@@ -22,33 +24,20 @@ class Switches:
         model = scenarios.model
         self.scenarios, self.deposit = scenarios, deposit
         self.after: Loading = model.accounts[currency] if deposit else model.assets[currency]
-        self.factors = sorted({*model.assets[asset].factors, *self.after.factors})
-        self.before = model.assets[asset].on(self.factors)
+        self._factors = sorted({*model.assets[asset].factors, *self.after.factors})
+        self._sold, self._bought = model.assets[asset].on(self._factors), self.after.on(self._factors)
 
-    def values(self, state: State, switch: Ints, maturity: Ints, pay: Ints) -> Floats:
-        """[n, paths]: base-currency values on a day from `switch` on, for each unit of value today."""
-        weights, drift = self._units(switch, maturity, pay)
-        left, right = state.exponent(self.after, pay)
-        left[:, -2] += drift  # the column that multiplies a row of ones
-        logs = self.scenarios.combine(self.factors, weights, switch, also=(left, right))
+    def units(self, switch: Ints, maturity: Ints, pay: Ints) -> Floats:
+        """[n, paths]: what was bought at the switch, in claims that are worth 1 today, for each unit of value today."""
+        model, ones = self.scenarios.model, np.ones((1, self.scenarios.block.paths))
+        sold, bought = model.ahead(self._sold, maturity - switch), model.ahead(self._bought, pay - switch)
+        drift = (model.variance(self._factors, bought, switch) - model.variance(self._factors, sold, switch)) / 2
+        logs = self.scenarios.combine(self._factors, sold - bought, switch, also=(drift[:, None], ones))
         return np.exp(logs, out=logs)
 
     def paid(self, switch: Ints, maturity: Ints, pay: Ints) -> Floats:
         """[n, paths]: the payments, discounted along the path, for each unit of value today."""
-        weights, drift = self._units(switch, maturity, pay)
-        logs = self.scenarios.log_martingale(self.after, pay, pay)
-        if weights.any():
-            logs += self.scenarios.combine(self.factors, weights, switch)
-        logs += drift[:, None]
-        return np.exp(logs, out=logs)
-
-    def _units(self, switch: Ints, maturity: Ints, pay: Ints) -> tuple[Floats, Floats]:
-        """The logarithm of the units bought at the switch: weights on that day's state, and a constant."""
-        model = self.scenarios.model
-        sold = model.ahead(self.before, maturity - switch)
-        bought = model.ahead(self.after.on(self.factors), pay - switch)
-        drift = model.variance(self.factors, bought, switch) - model.variance(self.factors, sold, switch)
-        return sold - bought, drift / 2
+        return self.units(switch, maturity, pay) * self.scenarios.at_maturity(self.after, pay)
 
 
 def kinds(holdings: Holdings) -> Iterator[tuple[tuple[int, int, bool], Ints]]:
@@ -59,48 +48,97 @@ def kinds(holdings: Holdings) -> Iterator[tuple[tuple[int, int, bool], Ints]]:
         yield (int(code // 2 // span), int(code // 2 % span), bool(code % 2)), np.flatnonzero(key == code)
 
 
+class _Run:
+    """Holdings of one kind, in the order of their switch. Those with equal terms share an `instrument`."""
+
+    def __init__(self, switches: Switches, holdings: Holdings) -> None:
+        self.switches, self.currency = switches, int(holdings.currency[0])
+        self.longest = int((holdings.pay - holdings.switch).max())
+        terms = holdings.switch, holdings.maturity - holdings.switch
+        first, instrument = distinct(*terms) if switches.deposit else distinct(*terms, holdings.pay - holdings.switch)
+        order = np.argsort(instrument.astype(np.min_scalar_type(len(first))), kind="stable")
+        self.instruments, self.instrument = holdings.take(first), instrument[order]
+        self.trade, self.value = holdings.trade[order], holdings.value[order]
+        self.switch, self.pay = holdings.switch[order], holdings.pay[order]
+        self._first, self._units = 0, np.zeros((0, switches.scenarios.block.paths))
+
+    def values(self, state: State, wanted: Flags) -> Iterator[Rows]:
+        span = self._switched(state.day - self.longest, state.day)
+        live = span.start + np.flatnonzero((self.pay[span] > state.day) & wanted[self.trade[span]])
+        if len(live):
+            instrument = self.instrument[live]
+            heads = np.flatnonzero(instrument[1:] != instrument[:-1]) + 1
+            row = np.zeros(len(live), np.intp)
+            row[heads] = 1
+            used = instrument[np.concatenate([[0], heads])]
+            table = self._bought(used)
+            table *= state.claims(
+                self.switches.after, [state.day] if self.switches.deposit else self.instruments.pay[used]
+            )
+            yield Rows(table, self.trade[live], np.cumsum(row), self.value[live])
+
+    def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
+        span = self._switched(after - self.longest, until)
+        pay = self.pay[span]
+        due = span.start + np.flatnonzero((pay > after) & (pay <= until) & wanted[self.trade[span]])
+        if len(due):
+            first, row = distinct(self.instrument[due], self.pay[due])
+            table, days = self._bought(self.instrument[due[first]]), self.pay[due[first]]
+            table *= self.switches.scenarios.at_maturity(self.switches.after, days)
+            yield Payments(table, self.trade[due], row, self.value[due], days, np.full(len(first), self.currency))
+
+    def _switched(self, after: int, until: int) -> slice:
+        return slice(*self.switch.searchsorted(np.array([after, until], self.switch.dtype), "right"))
+
+    def _bought(self, instruments: Ints) -> Floats:
+        """A copy of `Switches.units` for ascending instruments. As days go by, each is worked out once."""
+        low, high, known = int(instruments[0]), int(instruments[-1]) + 1, self._first + len(self._units)
+        if low < self._first or high > known:
+            days = self.instruments.switch
+            start = min(low, int(days.searchsorted(days[high - 1] - self.longest - 31)))
+            stop = min(high + _AHEAD, int(days.searchsorted(self.switches.scenarios.days[-1], "right")))
+            kept = self._units[start - self._first : stop - self._first] if start >= self._first else self._units[:0]
+            new = slice(start + len(kept), stop)
+            fresh = self.switches.units(days[new], self.instruments.maturity[new], self.instruments.pay[new])
+            self._first, self._units = start, np.concatenate([kept, fresh])
+        return self._units.take(instruments - self._first, axis=0)
+
+
 class SwitchedHoldings:
     """The `Family` of holdings from their switch to their payment."""
 
     def __init__(self, holdings: Holdings, scenarios: Scenarios) -> None:
         self._holdings, self._scenarios = holdings, scenarios
-        running = holdings.take(holdings.switch < holdings.pay)
-        self._runs: list[tuple[Switches, Holdings, int]] = []
+        running = holdings.take(np.flatnonzero(holdings.switch < holdings.pay))
+        self._runs: list[_Run] = []
         for (asset, currency, deposit), rows in kinds(running):
             switches = Switches(scenarios, asset, currency, deposit=deposit)
-            length = running.pay[rows] - running.switch[rows]
-            for part in (length <= _SHORT, length > _SHORT):
-                if part.any():
-                    chosen = rows[part][np.argsort(running.switch[rows[part]], kind="stable")]
-                    self._runs.append((switches, running.take(chosen), int(length[part].max())))
+            short = running.pay[rows] - running.switch[rows] <= _SHORT
+            self._runs += [_Run(switches, running.take(rows[part])) for part in (short, ~short) if part.any()]
 
     def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[Rows]:
-        for switches, holdings, longest in self._runs:
-            if factor is not None and factor not in switches.after.factors:
-                continue
-            start, stop = np.searchsorted(
-                holdings.switch, np.array([state.day - longest, state.day], np.int32), "right"
-            )
-            live = start + np.flatnonzero((holdings.pay[start:stop] > state.day) & wanted[holdings.trade[start:stop]])
-            if len(live):
-                switch, maturity, pay = holdings.switch[live], holdings.maturity[live], holdings.pay[live]
-                first, row = distinct(switch, maturity) if switches.deposit else distinct(switch, maturity, pay)
-                table = switches.values(state, switch[first], maturity[first], pay[first])
-                yield Rows(table, holdings.trade[live], row, holdings.value[live])
+        for run in self._runs:
+            if factor is None or factor in run.switches.after.factors:
+                yield from run.values(state, wanted)
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
-        order, days = self._by_payment
-        due = order[slice(*np.searchsorted(days, np.array([after, until], days.dtype), "right"))]
-        holdings = self._holdings.take(due[wanted[self._holdings.trade[due]]])
-        for (asset, currency, deposit), rows in kinds(holdings):
-            switch, maturity, pay = holdings.switch[rows], holdings.maturity[rows], holdings.pay[rows]
-            first, row = distinct(pay, switch, maturity)
-            switches = Switches(self._scenarios, asset, currency, deposit=deposit)
-            table = switches.paid(switch[first], maturity[first], pay[first])
-            trade, value = holdings.trade[rows], holdings.value[rows]
-            yield Payments(table, trade, row, value, pay[first], np.full(len(first), currency))
+        for run in self._runs:
+            yield from run.payments(after, until, wanted)
+        for loading, holdings in self._outright:
+            start, stop = holdings.pay.searchsorted(np.array([after, until], holdings.pay.dtype), "right")
+            due = start + np.flatnonzero(wanted[holdings.trade[start:stop]])
+            if len(due):
+                first, row = distinct(holdings.pay[due])
+                days, currency = holdings.pay[due[first]], holdings.currency[due[first]]
+                table = self._scenarios.at_maturity(loading, days)
+                yield Payments(table, holdings.trade[due], row, holdings.value[due], days, currency)
 
     @cached_property
-    def _by_payment(self) -> tuple[Ints, Ints]:
-        order = np.argsort(self._holdings.pay, kind="stable")
-        return order, self._holdings.pay[order]
+    def _outright(self) -> list[tuple[Loading, Holdings]]:
+        """The holdings that are paid on the day they mature, by asset and in order of payment."""
+        holdings = self._holdings.take(np.flatnonzero(self._holdings.switch == self._holdings.pay))
+        days = holdings.pay.astype(np.min_scalar_type(holdings.pay.max(initial=0)))
+        return [
+            (self._scenarios.model.assets[asset], holdings.take(rows[np.argsort(days[rows], kind="stable")]))
+            for (asset, _, _), rows in kinds(holdings)
+        ]

@@ -1,0 +1,85 @@
+"""Compiled forms of the kernels. They take several rows at a time, so that each number loaded is used more than once."""
+
+from collections.abc import Callable
+
+import numba
+
+from xva.arrays import Floats, Ints
+
+
+def _compile(loop: Callable[..., None]) -> Callable[..., None]:
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    try:
+        return numba.njit(cache=True, **options)(loop)
+    except RuntimeError:  # no folder to keep the machine code in
+        return numba.njit(**options)(loop)
+
+
+@_compile
+def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
+    count, width = weight.shape
+    columns, i = table.shape[1], 0
+    while i < count:
+        total, j = out[target[i]], 0
+        if width == 1 and i + 3 < count and target[i] == target[i + 1] == target[i + 2] == target[i + 3]:
+            a, b, c, d = table[source[i]], table[source[i + 1]], table[source[i + 2]], table[source[i + 3]]
+            wa, wb, wc, wd = weight[i, 0], weight[i + 1, 0], weight[i + 2, 0], weight[i + 3, 0]
+            for k in range(columns):
+                total[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+            i += 4
+            continue
+        while j + 3 < width:
+            a, b, c, d = (
+                table[source[i] + j],
+                table[source[i] + j + 1],
+                table[source[i] + j + 2],
+                table[source[i] + j + 3],
+            )
+            wa, wb, wc, wd = weight[i, j], weight[i, j + 1], weight[i, j + 2], weight[i, j + 3]
+            for k in range(columns):
+                total[k] += wa * a[k] + wb * b[k] + wc * c[k] + wd * d[k]
+            j += 4
+        while j < width:
+            a, wa = table[source[i] + j], weight[i, j]
+            for k in range(columns):
+                total[k] += wa * a[k]
+            j += 1
+        i += 1
+
+
+@_compile
+def row_dots(dots: Floats, weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Ints) -> None:
+    count, measures, strands = dots.shape
+    zero = weights.dtype.type(0)
+    for strand in range(strands):
+        start, stop, i = bounds[strand], bounds[strand + 1], 0
+        while i < count:
+            # Two rows of one owner against three measures. Where fewer are left, the last one is repeated.
+            n = i + 1 if i + 1 < count and owner[i + 1] == owner[i] else i
+            x, y = table[row[i], start:stop], table[row[n], start:stop]
+            for first in range(0, measures, 3):
+                second, third = min(first + 1, measures - 1), min(first + 2, measures - 1)
+                a, b = weights[owner[i], first, start:stop], weights[owner[i], second, start:stop]
+                c = weights[owner[i], third, start:stop]
+                xa = xb = xc = ya = yb = yc = zero
+                for k in range(len(x)):
+                    xa += x[k] * a[k]
+                    xb += x[k] * b[k]
+                    xc += x[k] * c[k]
+                    ya += y[k] * a[k]
+                    yb += y[k] * b[k]
+                    yc += y[k] * c[k]
+                dots[i, first, strand], dots[i, second, strand], dots[i, third, strand] = xa, xb, xc
+                dots[n, first, strand], dots[n, second, strand], dots[n, third, strand] = ya, yb, yc
+            i = n + 1
+
+
+@_compile
+def add_columns(out: Floats, parts: Floats, measure: Ints, scale: Floats) -> None:
+    strands, count, _, terms = parts.shape
+    for i in range(count):
+        for j in range(terms):
+            for column in range(len(measure)):
+                if scale[i, column] != 0:
+                    for strand in range(strands):
+                        out[i, j, column * strands + strand] += scale[i, column] * parts[strand, i, measure[column], j]

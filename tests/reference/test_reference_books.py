@@ -1,0 +1,19 @@
+import pandas as pd
+import pytest
+
+from tests.books import REFERENCE
+
+BOOKS = ["unsecured", "collateral", "stack", "options", "recursive", "wrongway"]
+KEY = ["level", "id", "metric", "date"]
+
+
+@pytest.mark.parametrize("name", BOOKS)
+def test_every_expected_figure_holds(name, run_book):
+    run = run_book(REFERENCE / name).run
+    found = pd.concat([run.results.assign(date=""), run.profiles.astype({"date": str})]).astype(dict.fromkeys(KEY, str))
+    expected = pd.read_csv(REFERENCE / f"{name}.expected.csv", keep_default_na=False)
+    both = expected.merge(found, on=KEY, how="left", suffixes=("_expected", ""))
+    misses = both[~((both.value - both.value_expected).abs() <= both.tolerance)]
+    assert len(both) == len(expected) > 0
+    assert misses.empty, misses.to_string()
+    assert not [warning for warning in run.warnings if "simulation.grid ends" not in warning]
