@@ -139,7 +139,7 @@ def test_model_margin_is_breached_on_one_path_in_a_hundred(tmp_path):
     move = pricer.values(after) - pricer.values(before)
     rises, falls = np.mean(move > received, axis=1), np.mean(-move > posted, axis=1)
     assert [rises[0], falls[0], rises[1]] == approx([0.01, 0.01, 0.01], abs=0.003)
-    # A lone bought option decays less after a fall than before it, so the margin against its fall errs on the safe side.
+    # A lone bought option decays less after a fall than before it, so the margin against a fall is on the safe side.
     assert 0.005 < falls[1] < 0.01
 
 

@@ -31,7 +31,7 @@ class Inputs:
     """What the first pass left for one block, and what is known from other groups and blocks."""
 
     cube: CubeReader
-    covered: Ints
+    covered: np.ndarray
     measures: Mapping[str, Floats]
     #: [funding sets, NEEDS, grid, paths] The whole funding sets' needs, and [funding sets, grid, paths] tail weights.
     needs: Floats
@@ -49,7 +49,7 @@ class Inputs:
 @dataclass(frozen=True)
 class Allocated:
     #: [sets, grid, strands] The measures that depend on other sets, and `ead_by_value`: the part that shares hold.
-    measures: dict[str, Floats]
+    measures: Mapping[str, Floats]
     #: [trades, columns, strands], and [trades, 2] stand-alone cva and dva.
     shares: Floats
     stand_alone: Floats
@@ -227,7 +227,9 @@ class _Allocation:
                         self._add_gross(shares, position, trades, assets, parts)
         return stand_alone
 
-    def _add_gross(self, shares: Floats, position: int, trades: Ints, assets: Floats, parts: dict[str, Floats]) -> None:
+    def _add_gross(
+        self, shares: Floats, position: int, trades: Ints, assets: Floats, parts: dict[str, np.ndarray]
+    ) -> None:
         owner = self.portfolio.owner[trades]
         if "wrong_way" in self.measures:
             parts["wrong_way"] = (assets * self.outer("wrong_way", position)[self.inputs.linked[owner]]) @ self.strands

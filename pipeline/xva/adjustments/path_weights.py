@@ -86,6 +86,7 @@ class Secured:
 
     def _funding(self, measure: str) -> tuple[Floats, Floats | float, Floats, Floats]:
         date = self.date
+        gap: Floats
         if measure == "collateral":
             counted, direct, gap = date.discount, self._covered, self.collateral - self._covered * date.value
         elif measure in COLLATERAL:

@@ -130,7 +130,7 @@ class _Charge:
 
 
 class _Regression:
-    """Five regressors a set, however many factors it has: four shapes in its own value, and one blend of the factors."""
+    """Five regressors a set, however many factors it has: 1, three shapes in its value, and a blend of the factors."""
 
     def __init__(self, moment: Moment) -> None:
         value = _standardised(moment.value)

@@ -34,7 +34,7 @@ class Link:
 
     def default_weights(self, cube: CubeReader, rule: Rule) -> Floats:
         """[linked, grid, paths]: each path's own fall in survival, moved to the dates at the ends of the steps."""
-        survival, falls = 1.0, []
+        survival, falls = np.ones((len(self.strength), 1)), []
         for step in range(self.levels.shape[1]):
             fall = survival * _defaults(self.levels[:, step, None] + _pressure(self.slot, self.strength, [cube], step))
             survival = survival - fall

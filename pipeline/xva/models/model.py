@@ -86,7 +86,7 @@ class Model:
         return np.einsum("ni,ni->n", spread, flat)
 
     def exponents(self, loading: Loading, days: ArrayLike, maturities: ArrayLike) -> Floats:
-        """[n, 2 factors + 2]: the logarithm of a claim's value on `days` (one, or [n]), as weights on `State.inputs`."""
+        """[n, 2 factors + 2]: the log of a claim's value on `days` (one, or [n]), as weights on `State.inputs`."""
         weights = self.ahead(loading, np.asarray(maturities) - days)
         result = np.full((len(weights), 2 * len(loading.factors) + 2), -1.0)
         result[:, :-2] = weights.reshape(len(weights), 2 * len(loading.factors))

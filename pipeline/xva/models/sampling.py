@@ -60,8 +60,8 @@ def standard_error(parts: Floats, paths: int) -> Floats:
     """The standard error of parts.sum(-1), where parts [..., strands] are the strands' parts of a mean."""
     strands = parts.shape[-1]
     shares = np.array([len(range(strand, paths, STRANDS)) for strand in range(strands)]) / paths
-    residuals = parts - parts.sum(axis=-1, keepdims=True) * shares
-    return np.sqrt((residuals**2 @ (1 / shares)) / (strands - 1))
+    residuals = parts - np.einsum("...s->...", parts)[..., None] * shares
+    return np.sqrt(np.square(residuals, out=residuals) @ (1 / shares) / (strands - 1))
 
 
 def brownian_increments(

@@ -16,7 +16,7 @@ from xva.models.sampling import Block, brownian_increments
 
 #: Days. All days of a step share one pair of bridge draws, so steps are kept shorter than most coupons.
 LONGEST_STEP = 92
-#: Days. Payments that lie closer together than this are priced for each day between them.
+#: Days. Many payments within this span are priced for each day of it, once.
 _WINDOW = 31
 
 
@@ -90,13 +90,11 @@ class Scenarios:
 
         Payments are asked for a window at a time, by many holders, so the days of the last window are kept.
         """
-        if not len(days):
-            return np.zeros((0, self.block.paths))
         key, low, high = (loading.factors, loading.weights.tobytes()), int(days.min()), int(days.max())
-        if high - low > _WINDOW:
-            return np.exp(self.log_martingale(loading, days, days))
         first, table = self._windows.get(key, (0, np.zeros((0, 0))))
         if low < first or high >= first + len(table):
+            if high - low > min(_WINDOW, 2 * len(days) - 6):
+                return np.exp(self.log_martingale(loading, days, days))
             window = np.arange(max(low - 3, 0), min(high + 3, self.days[-1]) + 1)
             first, table = self._windows[key] = int(window[0]), np.exp(self.log_martingale(loading, window, window))
         return table[days - first]
@@ -179,8 +177,7 @@ def simulate(model: Model, days: Ints, block: Block, *, seed: int, sobol: bool =
     count, steps = len(model.factors), np.diff(days)
     generator = np.random.default_rng([seed, 1, block.number])
     levels = brownian_increments(days / YEAR, factors=count, block=block, seed=seed, generator=generator, sobol=sobol)
-    states = np.zeros((len(days), count, 2, block.paths), np.float32)
-    draws = np.zeros_like(states)
+    states, draws = np.zeros((2, len(days), count, 2, block.paths), np.float32)
     mixing = gaussian.symmetric_root(model.correlation).astype(np.float32)
     matrices = {length: _step_matrices(model, length / YEAR) for length in np.unique(steps)}
     volatilities = np.array([factor.volatility(days[1:]) for factor in model.factors])

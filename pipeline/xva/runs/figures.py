@@ -37,7 +37,7 @@ class Estimates:
     exact: dict[str, Floats]
 
     def values(self) -> dict[str, Floats]:
-        return {name: parts.sum(axis=1) + 0.0 for name, parts in self.sampled.items()} | self.exact
+        return {name: np.einsum("is->i", parts) + 0.0 for name, parts in self.sampled.items()} | self.exact
 
     def errors(self, paths: int) -> dict[str, Floats]:
         return {name: standard_error(parts, paths) for name, parts in self.sampled.items()}
@@ -80,12 +80,13 @@ def finish_group(
     valued: Sequence[Valued],
 ) -> GroupFigures:
     plan.cubes.flush(part.receipt for part in valued)
-    return group_figures(plan, group, portfolio, summary, book_risk, allocated)
+    return group_figures(plan, group, portfolio, summary, book_risk, allocated)[0]
 
 
 def group_figures(
     plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, book_risk: Floats, allocated: Allocated
-) -> GroupFigures:
+) -> tuple[GroupFigures, Estimates]:
+    """Also the trades' figures by strand, which are too large for a run to keep."""
     terms, measures = group_terms(plan, group, summary.cva_risk, book_risk), summary.measures | allocated.measures
     count, owner, accounting = len(group.names), portfolio.owner, plan.settings.accounting
     sets = evaluate(terms, measures, plan.strands)
@@ -112,15 +113,20 @@ def group_figures(
     today |= {name: np.bincount(owner, values, count) + 0.0 for name, values in exact.items()}
     life = np.zeros(len(group.counterparties), int)
     np.maximum.at(life, group.counterparty, portfolio.last_payment)
-    return GroupFigures(
-        trade_values={name: values for name, values in by_trade.values().items() if values.any()},
-        trade_errors={name: e for name, e in by_trade.errors(plan.settings.simulation.paths).items() if e.any()},
+    values, errors = by_trade.values(), by_trade.errors(plan.settings.simulation.paths)
+    # Totals that equal the sums of their terms in every bit need no room in the warehouse.
+    add_totals(values, plan.settings.valuation.funding)
+    errors["value_to_me"] = errors["xva"]
+    figures = GroupFigures(
+        trade_values={name: array for name, array in values.items() if array.any()},
+        trade_errors={name: array for name, array in errors.items() if array.any()},
         allocation=methods,
         sets=with_totals(plan, sets | booked_credit(sets, accounting.funding), today),
         set_exposures=_exposures(plan, measures, np.arange(count), summary.pfe, portfolio.last_payment),
         counterparty_exposures=_exposures(plan, measures, group.counterparty, summary.counterparty_pfe, life),
         warnings=summary.warnings,
     )
+    return figures, by_trade
 
 
 def with_totals(plan: Plan, sampled: dict[str, Floats], exact: dict[str, Floats]) -> Estimates:

@@ -12,11 +12,15 @@ from xva.exposure.agreements import run_order
 #: Costs are in unsecured netting sets. A group aims at this cost, and at no more than this many cells in a block.
 GROUP_COST = 900.0
 GROUP_CELLS = 100_000_000
+#: Each group pays again for every asset on every day, so with more factors than this groups grow, up to a multiple.
+_FEW_FACTORS, _MOST_GROWTH = 12, 3.0
 _TRADE_COST = {"swaption": 0.5, "cap": 0.2, "floor": 0.2, "commodity_swap": 0.2}
 _USUAL_TRADE_COST = 0.02
 
 
-def group_sets(sets: pd.DataFrame, trades: pd.DataFrame, owner: Ints, *, cells_per_set: int) -> list[Ints]:
+def group_sets(
+    sets: pd.DataFrame, trades: pd.DataFrame, owner: Ints, *, cells_per_set: int, factors: int
+) -> list[Ints]:
     """Each group's rows of `sets`, in the order that `Agreements` needs; the dearest group first.
 
     `owner` [trades] is each trade's row of `sets`.
@@ -32,7 +36,8 @@ def group_sets(sets: pd.DataFrame, trades: pd.DataFrame, owner: Ints, *, cells_p
     first_funding = np.full(len(cost), len(sets))
     np.minimum.at(first_funding, party, funding)
     order = np.lexsort((first_funding, np.bincount(party, sets["initial_margin"] == "model") > 0))
-    wanted = max(2, 2 * int(np.ceil(cost.sum() / GROUP_COST / 2)))
+    target = GROUP_COST * np.clip(factors / _FEW_FACTORS, 1.0, _MOST_GROWTH)
+    wanted = max(2, 2 * int(np.ceil(cost.sum() / target / 2)))
     middles = np.cumsum(cost[order]) - cost[order] / 2
     group = np.empty(len(cost), int)
     group[order] = middles / cost.sum() * wanted

@@ -144,7 +144,13 @@ def lay_out(examined: Examined, plan: Plan) -> Layout:
     parties = entities(book, examined.spreads, set(sets["counterparty"].tolist()))
     funds = funding_sets(book, examined.spreads)
     set_of_trade = positions(book.trades["netting_set"], sets["netting_set"])
-    set_rows = group_sets(sets, book.trades, set_of_trade, cells_per_set=len(plan.grid) * plan.blocks[0].paths)
+    set_rows = group_sets(
+        sets,
+        book.trades,
+        set_of_trade,
+        cells_per_set=len(plan.grid) * plan.blocks[0].paths,
+        factors=len(plan.model.factors),
+    )
 
     group_of_set, slot = np.zeros((2, len(sets)), np.int32)
     for number, rows in enumerate(set_rows):

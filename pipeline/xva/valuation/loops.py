@@ -1,6 +1,7 @@
-"""Compiled forms of the kernels. They take several rows at a time, so that each number loaded is used more than once."""
+"""Compiled forms of the kernels. They take several rows at a time, to use each number loaded more than once."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numba
 
@@ -8,11 +9,11 @@ from xva.arrays import Floats, Ints
 
 
 def _compile(loop: Callable[..., None]) -> Callable[..., None]:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}}
+    jit = partial(numba.njit, nogil=True, fastmath={"reassoc", "contract"})
     try:
-        return numba.njit(cache=True, **options)(loop)
+        return jit(cache=True)(loop)
     except RuntimeError:  # no folder to keep the machine code in
-        return numba.njit(**options)(loop)
+        return jit(cache=False)(loop)
 
 
 @_compile

@@ -50,7 +50,8 @@ class Pricer:
         """[owners, paths]: undiscounted base-currency values. Given a `factor`, just the part that it moves."""
         owners = np.arange(self.owners) if owners is None else owners
         number = int(np.searchsorted(self.days, state.day))
-        left, right = [np.zeros((len(owners), 0))], [np.zeros((0, self.scenarios.block.paths))]
+        left: list[Floats] = [np.zeros((len(owners), 0))]
+        right: list[Floats] = [np.zeros((0, self.scenarios.block.paths))]
         for ladder, weights in zip(self.ladders, self._weights, strict=True):
             if number < ladder.days and (factor is None or factor in ladder.basis.loading.factors):
                 held = weights[number, owners]
