@@ -4,7 +4,9 @@ A command prints through `output`, and fails by raising `UsageError` (status 2) 
 """
 
 import atexit
+import logging
 import os
+import signal
 import sys
 import traceback
 from collections.abc import Sequence
@@ -13,7 +15,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from xva.cli import books, operations, output, stored
+from xva.cli import books, operations, output, stored, studies
 from xva.problems import BookError, UsageError, XvaError
 from xva.version import __version__
 
@@ -37,6 +39,10 @@ app.command()(stored.runs)
 app.command()(stored.report)
 app.command()(stored.extract)
 app.command()(stored.export)
+app.command()(studies.what_if)
+app.command()(studies.stress)
+app.command()(studies.sensitivities)
+app.command()(studies.explain)
 app.command()(operations.sign_off)
 app.command()(operations.inputs)
 app.command()(operations.prune)
@@ -80,9 +86,17 @@ def execute(arguments: Sequence[str]) -> int:
     return status
 
 
+def _interrupt(*_: object) -> NoReturn:
+    """Dask would log each task and connection that the interruption cuts short."""
+    logging.disable()
+    raise KeyboardInterrupt
+
+
 def main() -> NoReturn:
     """Every file is closed by the end of a command, so the interpreter's slow teardown is left out."""
     output.capture_library_messages()
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     status = execute(sys.argv[1:])
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):

@@ -134,9 +134,7 @@ def capture_library_messages() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     logging.captureWarnings(True)
-    handler = _LibraryHandler(logging.WARNING)
-    logging.getLogger().addHandler(handler)
-    logging.getLogger("py.warnings").addHandler(logging.NullHandler())
+    logging.getLogger().addHandler(_LibraryHandler(logging.WARNING))
 
 
 @cache

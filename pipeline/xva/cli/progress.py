@@ -1,9 +1,9 @@
 """Shows how far a job has come: bars on a terminal, otherwise lines."""
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from xva.cli import output
 from xva.runs.progress import Progress
@@ -43,10 +43,10 @@ class Lines:
     """A line when a stage ends, and now and then while it lasts."""
 
     def __init__(self) -> None:
-        self._started = self._said = time.monotonic()
+        self._started = self._said = monotonic()
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if done < total and now - self._said < _LINE_INTERVAL:
             return
         self._said, seconds = now, round(now - self._started, 1)

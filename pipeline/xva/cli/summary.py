@@ -2,12 +2,9 @@
 
 import sys
 
-import pandas as pd
-
-from xva.adjustments.totals import definitions
 from xva.api import Run
 from xva.cli import output
-from xva.metrics import RESULTS
+from xva.reports.sections import LABELS, charged_terms, wide
 from xva.warehouse.record import RunInfo
 from xva.warehouse.warehouse import Warehouse
 
@@ -15,6 +12,7 @@ _FUNDING_SET = ["collca", "collba", "collva", "hva", "fva"]
 _COUNTERPARTY = ["npv", "cva", "dva", "xva", "max_pfe"]
 _LARGEST = 10
 _MOST_EXCLUSIONS = 10
+_MEANINGS = LABELS | {"xva": "The adjustments above", "value_to_me": "npv + xva", "dva": "Own default; not in xva"}
 
 
 def show_run(warehouse: Warehouse, run: Run, *, seconds: float) -> None:
@@ -28,8 +26,8 @@ def show_run(warehouse: Warehouse, run: Run, *, seconds: float) -> None:
     if output.is_json():
         names = ("run_id", "book", "as_of", "base_currency", "trades", "netting_sets", "completeness")
         fields = {name: getattr(info, name) for name in (*names, "excluded_netting_sets")}
-        tasks = {"cube_tasks": run.cube_tasks, "reused_cube_tasks": run.reused_cube_tasks}
-        output.event("published", stream=sys.stdout, **fields, **tasks, seconds=round(seconds, 1))
+        fields |= {"cube_tasks": run.cube_tasks, "reused_cube_tasks": run.reused_cube_tasks}
+        output.event("published", stream=sys.stdout, **fields, seconds=round(seconds, 1))
     else:
         _show_heading(info, run, seconds)
     _show_funding_sets(warehouse, info)
@@ -53,47 +51,29 @@ def _show_heading(info: RunInfo, run: Run, seconds: float) -> None:
 
 
 def _show_funding_sets(warehouse: Warehouse, info: RunInfo) -> None:
-    figures = _wide(warehouse, info, "funding_set", _FUNDING_SET)
+    figures = wide(warehouse, info, "funding_set", _FUNDING_SET)
     needs = warehouse.profiles(info.run_id, "funding_set", metrics=["collateral_need_peak"])
     figures["peak need"] = needs.groupby("id", observed=True)["value"].max()
     output.table("Funding sets", ["funding set", *figures.columns], figures.itertuples())
 
 
 def _show_book(warehouse: Warehouse, info: RunInfo) -> None:
-    charged = definitions(info.settings["valuation"]["funding"])["xva"]
+    charged = charged_terms(info)
     totals = ["npv", "xva", "value_to_me", "fair_value"]
     figures = warehouse.results(info.run_id, "book", metrics=[*totals, *charged, "dva"]).set_index("metric")
     order = ["npv", *charged, "xva", "value_to_me", "dva", "fair_value"]
     rows = [
-        (name, figures.at[name, "value"], figures.at[name, "std_error"], _MEANINGS.get(name, RESULTS[name]))
+        (name, figures.at[name, "value"], figures.at[name, "std_error"], _MEANINGS[name])
         for name in order
         if name in figures.index and (name in totals or figures.at[name, "value"])
     ]
     output.table("Book", ["metric", "value", "std error", "meaning"], rows)
 
 
-_MEANINGS = {
-    "collva": "Funding of collateral",
-    "hva": "Funding of hedges",
-    "kva": "Cost of capital",
-    "cva": "Counterparties' default",
-    "dva": "Own default; not in xva",
-    "cra": "Interest on collateral",
-    "mva": "Funding of initial margin",
-    "xva": "The adjustments above",
-    "fair_value": "Under the accounting policy",
-}
-
-
 def _show_counterparties(warehouse: Warehouse, info: RunInfo) -> None:
-    figures = _wide(warehouse, info, "counterparty", _COUNTERPARTY)
+    figures = wide(warehouse, info, "counterparty", _COUNTERPARTY)
     largest = figures.loc[figures["xva"].abs().nlargest(_LARGEST).index]
     title = (
         "Counterparties" if len(largest) == len(figures) else f"Largest {_LARGEST} of {len(figures):,} counterparties"
     )
     output.table(f"{title}, by xva", ["counterparty", *largest.columns], largest.itertuples())
-
-
-def _wide(warehouse: Warehouse, info: RunInfo, level: str, metrics: list[str]) -> pd.DataFrame:
-    rows = warehouse.results(info.run_id, level, metrics=metrics)
-    return rows.pivot(index="id", columns="metric", values="value").reindex(columns=metrics)

@@ -23,16 +23,16 @@ def money(value: float | None, *, sign: bool = False) -> str:
 
 
 def compact(value: float | None, *, sign: bool = False) -> str:
-    """Three or four digits and a suffix.
+    """Three digits and a suffix.
 
     >>> compact(12_345_678), compact(999_999, sign=True), compact(0.0)
-    ('12.35m', '+1m', '0')
+    ('12.3m', '+1m', '0')
     """
     if value is None:
         return ""
-    value = float(f"{value:.4g}")
+    value = float(f"{value:.3g}")
     size, suffix = next((s for s in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")) if abs(value) >= s[0]), (1, ""))
-    return f"{round(value / size, 3):{'+' if sign and value else ''}z.4g}{suffix}".replace("-", "−")
+    return f"{round(value / size, 3):{'+' if sign and value else ''}z.3g}{suffix}".replace("-", "−")
 
 
 @dataclass(frozen=True)

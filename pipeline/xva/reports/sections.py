@@ -116,6 +116,7 @@ def funding_sets(warehouse: Warehouse, run: RunInfo, members: pd.DataFrame) -> l
     def described(name: str) -> FundingSet:
         own, needs = shares[shares["funding_set"] == name], profiles[name]
         charts = [line_chart(needs, {f"{n}_need_{s}": _NEEDS[s] for s in _NEEDS}) for n in ("collateral", "hedge")]
+        drivers = own[own[amounts].round().any(axis=1)].head(_DRIVERS)
         peaks = {metric: needs[metric].max() for metric in ("collateral_need_peak", "hedge_need_peak")}
         return FundingSet(
             name,
@@ -123,9 +124,9 @@ def funding_sets(warehouse: Warehouse, run: RunInfo, members: pd.DataFrame) -> l
             errors[name],
             charts[0],
             charts[1],
-            drivers=own.head(_DRIVERS).rename_axis("id").reset_index().to_dict("records"),
-            others=max(len(own) - _DRIVERS, 0),
-            rest=own.iloc[_DRIVERS:][amounts].sum().to_dict(),
+            drivers=drivers.rename_axis("id").reset_index().to_dict("records"),
+            others=len(own) - len(drivers),
+            rest=own.drop(drivers.index)[amounts].sum().to_dict(),
         )
 
     return sorted(map(described, figures.index), key=lambda fund: fund.figures["collva"] + fund.figures["hva"])
