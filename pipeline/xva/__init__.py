@@ -5,6 +5,26 @@ The names below are the public interface. Every module is internal.
 
 from xva.api import Run, check, open_run, prune, run
 from xva.problems import BookError, Problem, UsageError, XvaError
+from xva.studies.answers import BreakEven, Study, WhatIf
+from xva.studies.api import explain, sensitivities, stress, what_if
 from xva.version import __version__
 
-__all__ = ["BookError", "Problem", "Run", "UsageError", "XvaError", "__version__", "check", "open_run", "prune", "run"]
+__all__ = [
+    "BookError",
+    "BreakEven",
+    "Problem",
+    "Run",
+    "Study",
+    "UsageError",
+    "WhatIf",
+    "XvaError",
+    "__version__",
+    "check",
+    "explain",
+    "open_run",
+    "prune",
+    "run",
+    "sensitivities",
+    "stress",
+    "what_if",
+]

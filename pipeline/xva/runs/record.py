@@ -43,7 +43,7 @@ def gather_levels(
     set_order, party_order = positions(table["netting_set"], set_names), party_names.argsort().to_numpy()
     party_names = party_names.iloc[party_order]
 
-    sets = _joined([group.sets for group in groups], set_order) if groups else _nothing(plan)
+    sets = joined(plan, [group.sets for group in groups], set_order)
     set_exposures = _joined_exposures([group.set_exposures for group in groups], set_order)
     party_exposures = _joined_exposures([group.counterparty_exposures for group in groups], party_order)
     parties = sets.summed(positions(table["counterparty"], party_names), len(party_names))
@@ -131,6 +131,11 @@ def _trade_figures(examined: Examined, layout: Layout, outputs: Outputs) -> Figu
     values = {name: joined(name, [group.trade_values for group in outputs.groups]) for name in ALLOCATED}
     errors = {n: joined(n, [group.trade_errors for group in outputs.groups]) for n in ALLOCATED if n not in _EXACT}
     return Figures(examined.book.trades["trade_id"].take(layout.trade_order).tolist(), values, errors)
+
+
+def joined(plan: Plan, parts: Sequence[Estimates], order: Ints) -> Estimates:
+    """The figures of several groups' netting sets, or of none."""
+    return _joined(parts, order) if parts else _nothing(plan)
 
 
 def _stacked(parts: Sequence[Mapping[str, Floats]], order: Ints) -> dict[str, Floats]:

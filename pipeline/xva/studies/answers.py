@@ -1,0 +1,50 @@
+"""What the studies return. It loads no heavy library, since the package exports these names."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`results` has scenario, level, id, metric and value, which is the change from the run."""
+
+    run_id: str
+    results: pd.DataFrame = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+    def export(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write results.csv."""
+        import pyarrow as pa
+
+        from xva.reports.files import replacing, write_csv
+
+        paths = [Path(folder, "results.csv")]
+        with replacing(paths) as (draft,):
+            # Arrow's CSV writer puts out stray bytes for a column whose first chunk is empty.
+            write_csv(draft, [pa.Table.from_pandas(self.results, preserve_index=False).combine_chunks()])
+        return paths
+
+
+@dataclass(frozen=True)
+class BreakEven:
+    """`spread` is positive in the bank's favour. To book it, put `booked` in the trade's `column`."""
+
+    trade_id: str
+    spread: float
+    std_error: float
+    column: str
+    booked: float
+
+
+@dataclass(frozen=True, eq=False)
+class WhatIf(Study):
+    """`results` has level, id, metric, value, which is the change from the run, and its std_error."""
+
+    break_even: tuple[BreakEven, ...] = ()

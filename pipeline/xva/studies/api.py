@@ -1,0 +1,141 @@
+"""The studies' Python interface. Heavy libraries load on first use, so that importing the package is instant.
+
+`run` is a `Run`, a run's id or the start of it, or None for the latest. A `Run` is read from its own home.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from xva.runs.home import Home, Location
+from xva.runs.progress import Progress
+from xva.studies.answers import Study, WhatIf
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from xva.api import Run
+    from xva.studies.bench import Bench
+    from xva.studies.stored import StoredRun
+
+
+def what_if(
+    trades: Location = None,
+    *,
+    remove: str | Sequence[str] = (),
+    netting_sets: Location = None,
+    schedules: Location = None,
+    break_even: bool | str | Sequence[str] = True,
+    run: Run | str | None = None,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+) -> WhatIf:
+    """The change in each figure from adding the `trades` of a file, removing others, or new `netting_sets` terms.
+
+    `break_even` names the new swaps to solve a running spread for: by default each, if they are few.
+    """
+    from xva.studies.what_if import run_what_if
+
+    given = {"trades": trades, "schedules": schedules, "netting_sets": netting_sets}
+    return run_what_if(
+        _open(run, home, store, warehouse),
+        {name: Path(path) for name, path in given.items() if path is not None},
+        remove=_listed(remove),
+        break_even=break_even if isinstance(break_even, bool) else _listed(break_even),
+    )
+
+
+def stress(
+    scenarios: str | os.PathLike[str],
+    *,
+    run: Run | str | None = None,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The change in each figure under each scenario of a file. It replaces the run's stress in the warehouse."""
+    from xva.studies.stress import run_stress
+
+    with _bench(client, scheduler, workers, progress) as bench:
+        return run_stress(bench, _open(run, home, store, warehouse), Path(scenarios))
+
+
+def sensitivities(
+    *,
+    only: str | Sequence[str] = (),
+    by_pillar: bool = False,
+    run: Run | str | None = None,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """The change in each figure for a small shift of each risk. It replaces the run's sensitivities in the warehouse.
+
+    `only` picks from credit, funding, rates, fx, equity, commodity and vega. `by_pillar` splits the rate deltas.
+    """
+    from xva.studies.sensitivities import run_sensitivities
+
+    with _bench(client, scheduler, workers, progress) as bench:
+        return run_sensitivities(bench, _open(run, home, store, warehouse), only=_listed(only), by_pillar=by_pillar)
+
+
+def explain(
+    earlier: Run | str | None = None,
+    later: Run | str | None = None,
+    *,
+    home: Location = None,
+    store: Location = None,
+    warehouse: Location = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Split the change between two runs into its causes, and store that with the later one.
+
+    By default `later` is the latest run, and `earlier` the current run of its book's previous date.
+    """
+    from xva.problems import UsageError
+    from xva.studies.explain import run_explain
+
+    last = _open(later, home, store, warehouse)
+    if earlier is None and last.info.previous_run_id is None:
+        raise UsageError(f"The book of run {last.info.run_id} has no run of an earlier date. Name both runs.")
+    first = _open(earlier or last.info.previous_run_id, home, store, warehouse, beside=later)
+    with _bench(client, scheduler, workers, progress) as bench:
+        return run_explain(bench, first, last)
+
+
+def _open(
+    run: Run | str | None, home: Location, store: Location, warehouse: Location, *, beside: Run | str | None = None
+) -> StoredRun:
+    from xva.studies.stored import StoredRun
+
+    known = next((each for each in (run, beside) if not isinstance(each, str | None)), None)
+    if known is not None and home is None:
+        store, warehouse = store or known._home.store, warehouse or known._home.warehouse
+    return StoredRun.open(Home.find(home, store, warehouse), run if isinstance(run, str | None) else run.run_id)
+
+
+def _bench(client: Client | None, scheduler: str | None, workers: int | None, progress: Progress | None) -> Bench:
+    from xva.studies.bench import Bench
+
+    if client is None and workers is None:
+        scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
+    return Bench(client=client, scheduler=scheduler, workers=workers, progress=progress)
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -1,0 +1,194 @@
+"""The books that lie between two runs: each is the one before it, with one kind of input taken from the later run."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xva.arrays import Flags
+from xva.book.findings import is_in
+from xva.book.model import Book
+from xva.market.dates import is_tenor
+from xva.market.fx import currency_pair
+from xva.runs.examination import SURVEY_ROWS, market_of, survey
+from xva.studies.case import SPREAD_TYPES, Case, same_rows, same_tables, stacked
+from xva.studies.shifts import CREDIT_TYPES, RATE_TYPES
+from xva.studies.touched import ASSET_COLUMNS, differing_trades
+
+STEPS = (
+    *("time", "new trades", "ended trades", "amended trades", "csa terms"),
+    *("rates", "spots", "volatility", "credit", "funding", "settings"),
+)
+
+
+def books_between(first: Case, last: Case) -> Iterator[tuple[str, Book]]:
+    """Each step that changes anything, with the book that it leaves. The last one has the figures of `last`."""
+    old, new = first.book, last.book
+    then, now = set(old.trades["trade_id"]), set(new.trades["trade_id"])
+    amended = differing_trades(old, new, ignoring=["desk", "last_payment", "hedge_until"]) & then & now
+    aged, stuck = _aged(old, new)
+    amended |= stuck & now
+    between = _Between(first, last)
+    steps: list[tuple[str, Callable[[Book], Book]]] = [
+        # A trade that cannot be valued on the later day, such as an expired swaption, goes while it still can be.
+        ("ended trades", lambda book: _without(book, stuck - now)),
+        ("amended trades", lambda book: _without(book, stuck & now)),
+        ("time", lambda book: book if aged is old else _without(aged, stuck)),
+        ("new trades", lambda book: between.with_trades(book, now - then)),
+        ("ended trades", lambda book: _without(book, then - now - stuck)),
+        ("amended trades", lambda book: between.with_trades(_without(book, amended), amended)),
+        ("csa terms", between.csa_terms),
+        ("rates", between.rates),
+        ("spots", between.spots),
+        ("volatility", lambda book: _taking(book, new, "models", "correlations", "volatilities")),
+        ("credit", between.credit),
+        ("funding", between.funding),
+        ("settings", between.settings),
+    ]
+    book = old
+    for name, step in steps:
+        if (changed := step(book)) is not book:
+            yield name, (book := changed)
+
+
+def _aged(old: Book, new: Book) -> tuple[Book, set[str]]:
+    """The earlier book on the later day, with that day's fixings and calendars; and the trades that it cannot value.
+
+    Quotes stay as written: a tenor rolls with the day, and one for a date that has passed is dropped.
+    """
+    same_conventions = all(
+        old.contents.get(old.files.get(table, "")) == new.contents.get(new.files.get(table, ""))
+        for table in ("indices", "holidays")
+    )
+    day, earlier = new.settings.as_of, old.settings.as_of
+    if day == earlier and same_conventions and same_rows(old.fixings, new.fixings):
+        return old, set()
+
+    def unexpired(table: pd.DataFrame, column: str) -> pd.DataFrame:
+        passed = [text for text in table[column].unique() if not is_tenor(text) and str(earlier) < text <= str(day)]
+        opening = [text for text in table[column].unique() if text == str(earlier) != str(day)]
+        return table[~is_in(table[column], [*passed, *opening])]
+
+    past = old.fixings[(old.fixings["date"] <= pd.Timestamp(earlier)) & (old.fixings["date"] < pd.Timestamp(day))]
+    book = replace(
+        old,
+        settings=old.settings.model_copy(update={"as_of": day}),
+        conventions=old.conventions if same_conventions else new.conventions,
+        fixings=stacked([new.fixings, past]).drop_duplicates(["index", "date"]),
+        curves=unexpired(old.curves, "pillar"),
+        volatilities=unexpired(old.volatilities, "expiry"),
+    )
+    market, indices = market_of(book)[0], ["", *book.conventions.indices]
+    trades = old.trades[is_in(old.trades["receive_index"], indices) & is_in(old.trades["pay_index"], indices)]
+    pieces = [trades.iloc[start : start + SURVEY_ROWS] for start in range(0, len(trades), SURVEY_ROWS)]
+    surveys = [survey(piece, schedules=old.schedules, market=market, model=None) for piece in pieces]
+    trades = trades.assign(last_payment=np.concatenate([np.zeros(0, np.int32), *(days for days, _ in surveys)]))
+    trades = trades[~trades["row"].isin([problem.row for _, problems in surveys for problem in problems])]
+    return replace(book, trades=trades), set(old.trades["trade_id"]) - set(trades["trade_id"])
+
+
+class _Between:
+    """The steps that take something from the later book. Each returns the book itself if that changes nothing."""
+
+    def __init__(self, first: Case, last: Case) -> None:
+        self._first, self._last, self._new = first, last, last.book
+        self._underlyings = {*first.book.spots["name"], *last.book.spots["name"]}
+
+    def with_trades(self, book: Book, ids: Collection[str]) -> Book:
+        if not ids:
+            return book
+        trades, steps = (table[is_in(table["trade_id"], ids)] for table in (self._new.trades, self._new.schedules))
+        book = replace(book, trades=stacked([book.trades, trades]), schedules=stacked([book.schedules, steps]))
+        return self._supported(self._adding(book, "netting_sets", "netting_set", trades["netting_set"]))
+
+    def csa_terms(self, book: Book) -> Book:
+        changed = _taking(book, self._new, "netting_sets")
+        return book if changed is book else self._supported(changed)
+
+    def rates(self, book: Book) -> Book:
+        return self._curves(book, lambda c: is_in(c["type"], RATE_TYPES) & ~is_in(c["curve"], self._underlyings))
+
+    def spots(self, book: Book) -> Book:
+        def prices(curves: pd.DataFrame) -> Flags:
+            dividends = is_in(curves["type"], RATE_TYPES) & is_in(curves["curve"], self._underlyings)
+            return dividends | is_in(curves["type"], ["price"])
+
+        return self._curves(_taking(book, self._new, "spots"), prices)
+
+    def credit(self, book: Book) -> Book:
+        changed = self._curves(_taking(book, self._new, "entities"), lambda c: is_in(c["type"], CREDIT_TYPES))
+        if changed is book:
+            return book
+        bank = self._first.book
+        changed = self._adding(changed, "entities", "entity", [book.settings.own_entity], source=bank)
+        return self._with_spreads(self._with_spreads(changed, self._new), bank)
+
+    def funding(self, book: Book) -> Book:
+        changed = self._curves(_taking(book, self._new, "funding_sets"), lambda c: is_in(c["type"], ["spread"]))
+        return book if changed is book else self._with_spreads(changed, book)
+
+    def settings(self, book: Book) -> Book:
+        old, new = (each.settings.model_dump(exclude={"name", "input"}) for each in (book, self._new))
+        return book if old == new else self._new
+
+    def _curves(self, book: Book, chosen: Callable[[pd.DataFrame], Flags]) -> Book:
+        old, new = chosen(book.curves), self._new.curves[chosen(self._new.curves)]
+        return book if same_rows(book.curves[old], new) else replace(book, curves=stacked([book.curves[~old], new]))
+
+    def _adding(self, book: Book, table: str, key: str, names: Collection[str], source: Book | None = None) -> Book:
+        """With the later book's rows for those of the names that this one lacks."""
+        own, other = getattr(book, table), getattr(source or self._new, table)
+        rows = other[is_in(other[key], names) & ~is_in(other[key], own[key])]
+        return replace(book, **{table: stacked([own, rows])}) if len(rows) else book
+
+    def _with_spreads(self, book: Book, source: Book) -> Book:
+        """With the credit and funding curves that the book names and lacks."""
+        entities, funds, curves = book.entities, book.funding_sets, book.curves
+        spreads = {*entities["bond_curve"], *funds["borrow_curve"], *funds["lend_curve"]}
+        spreads.add(book.settings.accounting.funding_curve or "")
+        for types, names in ((CREDIT_TYPES, set(entities["credit_curve"])), (("spread",), spreads)):
+            lacking = names - set(curves["curve"][is_in(curves["type"], types)])
+            rows = is_in(source.curves["type"], types) & is_in(source.curves["curve"], lacking)
+            curves = stacked([curves, source.curves[rows]])
+        return replace(book, curves=curves)
+
+    def _supported(self, book: Book) -> Book:
+        """With the counterparties, funding sets and markets that only the later run has, where they are needed."""
+        sets, plan = book.netting_sets, self._first.plan
+        book = self._adding(book, "entities", "entity", sets["counterparty"])
+        book = self._with_spreads(self._adding(book, "funding_sets", "funding_set", sets["funding_set"]), self._new)
+        used = {name for column in ASSET_COLUMNS for name in book.trades[column].unique()}
+        used |= set(sets["csa_currency"][~is_in(sets["csa"], ["none"])])
+        known, later = ({p.market.assets[a].name for a in p.model.assets} for p in (plan, self._last.plan))
+        return self._with_markets(book, known, later - known) if used & (later - known) else book
+
+    def _with_markets(self, book: Book, known: set[str], added: set[str]) -> Book:
+        new, market = self._new, self._last.plan.market
+        names = added | {name for name, index in market.conventions.indices.items() if index.currency in added}
+        curves = new.curves[~is_in(new.curves["type"], SPREAD_TYPES)]
+        book = self._adding(book, "curves", "curve", names, source=replace(new, curves=curves))
+        book = self._adding(book, "spots", "name", added)
+        for currency in sorted(added & market.fx.keys() - self._first.plan.market.fx.keys()):
+            others = book.spots[[currency not in (currency_pair(name) or ()) for name in book.spots["name"]]]
+            quote = new.spots[:1].assign(name=currency + market.base_currency, value=market.fx[currency], currency="")
+            book = replace(book, spots=stacked([others, quote]))
+        factors = {name for table in (new.models, new.volatilities) for name in table["factor"]} - known
+        factors -= {*book.models["factor"], *book.volatilities["factor"]}
+        factors = {name for name in factors if not known.issuperset(currency_pair(name) or [name])}
+        book = self._adding(self._adding(book, "models", "factor", factors), "volatilities", "factor", factors)
+        factors |= {f"{name}.2" for name in factors}
+        pairs = new.correlations
+        pairs = pairs[is_in(pairs["factor_1"], factors) | is_in(pairs["factor_2"], factors)]
+        return replace(book, correlations=stacked([book.correlations, pairs]))
+
+
+def _taking(book: Book, new: Book, *tables: str) -> Book:
+    return book if same_tables(book, new, *tables) else replace(book, **{name: getattr(new, name) for name in tables})
+
+
+def _without(book: Book, ids: Collection[str]) -> Book:
+    if not ids:
+        return book
+    trades, schedules = (table[~is_in(table["trade_id"], ids)] for table in (book.trades, book.schedules))
+    return replace(book, trades=trades, schedules=schedules)

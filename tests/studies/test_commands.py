@@ -1,0 +1,46 @@
+import pandas as pd
+import pytest
+
+from tests.books import cash_flow, fixed, floating, swap
+from tests.studies.desk import write_table
+from xva.cli.app import execute
+
+
+@pytest.fixture(scope="module")
+def home(run_desk, tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    terms = dict(trades=[cash_flow("fee", "A", 1e7, "2028-01-15")], paths=16, grid=("2x1Y",))
+    return home, [run_desk(terms | dict(hazard=hazard), home=home) for hazard in (0.02, 0.03)]
+
+
+def exported(home, folder, *arguments):
+    assert execute([*map(str, arguments), "--home", str(home[0]), "--export", str(folder)]) == 0
+    return pd.read_csv(folder / "results.csv")
+
+
+def test_what_if(home, tmp_path, capsys):
+    earlier = home[1][0]
+    rows = exported(home, tmp_path, "what-if", "--remove", "fee", "--run", earlier.run.run_id[:8])
+    assert list(rows) == ["level", "id", "metric", "value", "std_error"]
+    assert rows.query("level == 'book' and metric == 'xva'").value.item() == pytest.approx(
+        -earlier["book", "book", "xva"]
+    )
+    new = write_table(tmp_path / "new.csv", [swap("new", "A", fixed(0.04), floating(), end="2028-01-26")])
+    assert "break_even_spread" in set(exported(home, tmp_path, "what-if", new).metric)
+    assert "receive_rate = 0.0" in capsys.readouterr().out
+    assert execute(["what-if", "--remove", "nothing", "--home", str(home[0])]) == 2
+
+
+def test_the_studies_are_exported_and_reach_the_report(home, tmp_path, capsys):
+    path = write_table(tmp_path / "s.csv", [dict(scenario="Wider", kind="credit", mode="add", shift="1%")])
+    asked = {
+        "Wider": ["stress", path],
+        "credit 10Y": ["sensitivities", "--only", "credit,funding"],
+        "amended trades": ["explain", *(each.run.run_id for each in home[1])],
+    }
+    for scenario, arguments in asked.items():
+        rows = exported(home, tmp_path, *arguments)
+        assert list(rows) == ["scenario", "level", "id", "metric", "value"] and scenario in set(rows.scenario)
+        assert scenario in capsys.readouterr().out
+    assert execute(["report", "--to", str(tmp_path / "report.html"), "--home", str(home[0])]) == 0
+    assert all(scenario in (tmp_path / "report.html").read_text() for scenario in asked)

@@ -1,0 +1,72 @@
+import pytest
+
+import xva
+from tests.books import lognormal, trade, two_factors, usual_models
+from tests.studies.desk import DESK, assert_agrees, assert_study_agrees, desk, difference, keyed
+from xva.studies import bench, case
+
+
+def bumped(name, pillar):
+    return [(*row[:3], row[3] + 1e-4 * (row[:2] == (name, pillar))) for row in DESK["curves"]]
+
+
+@pytest.fixture(scope="module")
+def results(base):
+    return xva.sensitivities(by_pillar=True, run=base.run).results
+
+
+def test_every_risk_of_the_book_is_shifted(results):
+    assert list(results.scenario.unique()) == [
+        *("credit 1Y", "credit 5Y", "credit 10Y", "own credit 10Y"),
+        *("funding BORROW 1Y", "funding BORROW 5Y", "funding LEND 10Y"),
+        *("rates USD 10Y", "rates EUR 1Y", "rates EUR 5Y", "rates GBP 10Y", "fx EURUSD", "fx GBPUSD", "equity ACME"),
+        *("vega USD", "vega ACME", "vega EUR", "vega EURUSD", "vega GBP", "vega GBPUSD"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "edit"),
+    [
+        ("own credit 10Y", dict(own_hazard=0.01 + 1e-4 / 0.6)),
+        ("funding BORROW 5Y", dict(curves=bumped("BORROW", "5Y"))),
+        ("rates EUR 1Y", dict(curves=bumped("EUR", "1Y"))),
+        ("fx GBPUSD", dict(spots=DESK["spots"] | {"GBPUSD": 1.34 * 1.01})),
+        ("vega EURUSD", dict(models=[(*row[:4], row[4] + 0.01 * (row[0] == "EURUSD")) for row in DESK["models"]])),
+    ],
+)
+def test_a_sensitivity_agrees_with_editing_the_book_and_running_it(run_desk, base, results, scenario, edit):
+    assert_study_agrees(keyed(results, scenario), base, run_desk(desk(**edit)), levels=["counterparty", "book"])
+
+
+def test_a_counterpartys_credit_row_is_that_of_shifting_its_curve_alone(run_desk, base, results):
+    found, alone = keyed(results, "credit 5Y"), difference(base, run_desk(desk(curves=bumped("LINKED", "5Y"))))
+    assert found["counterparty", "LINKED", "cva"] < -10
+    assert_agrees(found["counterparty", "LINKED"], alone["counterparty", "LINKED"])
+
+
+def test_credit_and_funding_need_no_paths_and_other_shifts_value_only_what_they_touch(run_desk, monkeypatch):
+    oil = trade(
+        "oil", "G", "commodity_forward", "2028-06-01", underlying="OIL", quantity=1e5, strike=70, position="long"
+    )
+    before = run_desk(
+        desk(
+            trades=[*DESK["trades"], oil],
+            entities={},
+            spots=DESK["spots"] | {"OIL": dict(value=70, currency="USD")},
+            curves=[*DESK["curves"], ("OIL", "1Y", "price", 72)],
+            models=usual_models() + lognormal("ACME", 0.25) + two_factors("OIL", "two_factor", 1, 0.3, 0, 0.1, 0),
+        )
+    )
+    valued, value_group = [], bench.value_group
+    monkeypatch.setattr(bench, "value_group", lambda *job: valued.extend(job[2].names) or value_group(*job))
+    monkeypatch.setattr(case, "draw", None)
+    assert xva.sensitivities(only=["credit", "funding"], run=before.run).results.value.any() and not valued
+    results = xva.sensitivities(only=["equity", "commodity"], run=before.run).results
+    assert valued == ["E", "E", "G", "G"]
+    forward = before["trade", "oil", "npv"] * 72 / (72 - 70)
+    assert keyed(results, "commodity OIL")["book", "book", "npv"] == pytest.approx(0.01 * forward)
+
+
+def test_an_unknown_risk_is_refused(base):
+    with pytest.raises(xva.UsageError, match="did you mean 'vega'"):
+        xva.sensitivities(only="vegas", run=base.run)
