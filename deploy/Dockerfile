@@ -1,0 +1,16 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t xva-pipeline:local .
+FROM python:3.11-slim AS build
+WORKDIR /source
+COPY pyproject.toml README.md ./
+COPY pipeline pipeline
+RUN python -m venv /opt/xva && /opt/xva/bin/pip install --no-cache-dir ".[s3]"
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --user-group --create-home xva
+COPY --from=build /opt/xva /opt/xva
+ENV PATH=/opt/xva/bin:$PATH PYTHONUNBUFFERED=1
+# Tasks free and take arrays of a few megabytes all the time; handing each back to the system costs page faults.
+ENV MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456
+USER 10001:10001
+WORKDIR /home/xva
+CMD ["xva", "--help"]
