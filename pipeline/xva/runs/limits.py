@@ -16,6 +16,8 @@ MAX_TASK_BYTES = 32_000_000_000
 
 #: A Parquet column's page header and footer entry; and a file's keys, receipt and unused part of a disk block.
 _COLUMN_BYTES, _FILE_BYTES = 150, 4096
+#: A typed trade, and the footers of a group's files of trades.
+_TRADE_BYTES, _TRADE_FILES_BYTES = 150, 60_000
 
 
 def check_limits(layout: Layout) -> None:
@@ -63,6 +65,7 @@ def cube_bytes(layout: Layout) -> int:
     paths, dates, blocks = plan.settings.simulation.paths, len(plan.grid), len(plan.blocks)
     numbers = _scenario_bytes(plan, paths) + funds * _needs_bytes(plan, paths)
     numbers += sum(_group_bytes(plan, group, paths) + blocks * _measure_bytes(plan, group) for group in layout.groups)
+    numbers += len(layout.owner) * _TRADE_BYTES + len(layout.groups) * _TRADE_FILES_BYTES
     files = blocks * (1 + funds + sum(1 + _cubes(group) for group in layout.groups))
     return numbers + files * (_FILE_BYTES + dates * _COLUMN_BYTES)
 
@@ -103,7 +106,8 @@ def _scenario_bytes(plan: Plan, paths: int) -> int:
 
 
 def _needs_bytes(plan: Plan, paths: int) -> int:
-    return 8 * len(NEEDS) * len(plan.grid) * paths
+    """A number for each date, and the keys."""
+    return 8 * len(NEEDS) * (len(plan.grid) + 2) * paths
 
 
 def _group_bytes(plan: Plan, group: Group, paths: int) -> int:

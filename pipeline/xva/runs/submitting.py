@@ -65,7 +65,8 @@ class Tasks:
                     self._stopwatch.lap(waiting.pop(0))
         except BaseException:
             # The caller's own client outlives the run, and its cluster would go on working.
-            Background(lambda: self._client.cancel(everything))
+            for future in everything:
+                future.release()
             raise
         return [[results[future.key] for future in futures] for futures in stages.values()]
 
