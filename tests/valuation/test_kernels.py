@@ -22,12 +22,13 @@ def test_add_rows(generator, width):
     np.testing.assert_allclose(out, expected)
 
 
+@pytest.mark.parametrize("bounds", [np.array([0, 11, 21, 21]), np.array([0, 7, 14, 21])])
 @pytest.mark.parametrize("measures", [1, 3, 5])
-def test_row_dots(generator, measures):
+def test_row_dots(generator, measures, bounds):
     weights, table = generator.random((3, measures, 21), np.float32), generator.random((4, 21))
-    owner, row, bounds = np.array([0, 0, 0, 1, 2, 2]), np.array([0, 1, 3, 3, 2, 0]), np.array([0, 11, 21, 21])
-    products = weights[owner] * table[row, None]
-    expected = np.stack([products[..., :11].sum(-1), products[..., 11:].sum(-1), 0 * products[..., 0]], axis=-1)
+    owner, row = np.array([0, 0, 0, 1, 2, 2]), np.array([0, 1, 3, 3, 2, 0])
+    products = np.split(weights[owner] * table[row, None], bounds[1:-1], axis=-1)
+    expected = np.stack([strand.sum(axis=-1) for strand in products], axis=-1)
     np.testing.assert_allclose(kernels.row_dots(weights, table, owner, row, bounds), expected, rtol=1e-6)
 
 

@@ -20,7 +20,7 @@ from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios
 from xva.problems import XvaError
 from xva.store.files import Store
-from xva.store.tables import FORMAT_VERSION, column_reader, path_column, write_by_date, write_columns
+from xva.store.tables import FORMAT_VERSION, column_reader, date_reader, path_column, write_by_date, write_columns
 
 #: Path within the folder to its size and checksum.
 Receipt = dict[str, dict[str, Any]]
@@ -112,8 +112,7 @@ class Cubes:
         def by_date(kind: str, present: bool) -> Callable[[int], Floats]:
             if not present:
                 return lambda _: np.zeros((0, block.paths), np.float32)
-            read = self._reader(kind, group_part(group, block), block)
-            return lambda position: read([str(self.dates[position])])[0]
+            return date_reader(self._reader(kind, group_part(group, block), block), self.dates, block)
 
         return CubeReader(by_date("value", True), by_date("collateral", secured > 0), by_date("exposure", exposed > 0))
 

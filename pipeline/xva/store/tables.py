@@ -13,6 +13,8 @@ from xva.store.files import Store
 
 #: Raised when a file's layout or meaning changes. Readers refuse a higher one.
 FORMAT_VERSION = 1
+#: Bytes that the readers of all of a run's blocks may hold ahead of need, for each cube.
+_READ_AHEAD = 8 << 20
 
 
 def write_columns(path: Path, keys: Mapping[str, pa.Array], amounts: Mapping[str, Floats]) -> None:
@@ -61,3 +63,18 @@ def column_reader(store: Store, path: str, block: Block) -> Callable[[Sequence[s
         return [column.to_numpy().reshape(-1, block.paths) for column in table.columns]
 
     return read
+
+
+def date_reader(read: Callable[[Sequence[str]], list[Floats]], dates: Dates, block: Block) -> Callable[[int], Floats]:
+    """Reads a date's column by its position. Short columns are read several at once, as each read has a fixed cost."""
+    held: dict[int, Floats] = {}
+
+    def column(position: int) -> Floats:
+        if position not in held:
+            size = next(iter(held.values())).nbytes * block.total / block.paths if held else _READ_AHEAD
+            positions = range(position, min(position + max(1, int(_READ_AHEAD / size)), len(dates)))
+            held.clear()
+            held.update(zip(positions, read([str(dates[each]) for each in positions]), strict=True))
+        return held[position]
+
+    return column

@@ -56,10 +56,16 @@ def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Int
         arrays = np.ascontiguousarray(weights), np.ascontiguousarray(table)
         loops.row_dots(dots, *arrays, _indices(owner), _indices(row), _indices(bounds))
         return dots
-    flat = weights.reshape(owners * measures, -1)
-    for strand, (start, stop) in enumerate(pairwise(bounds)):
-        every = flat[:, start:stop] @ table[:, start:stop].T
-        dots[:, :, strand] = every.reshape(owners, measures, len(table))[owner, :, row]
+    edges, strands = [*np.flatnonzero(np.diff(owner, prepend=-1)).tolist(), len(owner)], len(bounds) - 1
+    if np.ptp(np.diff(bounds)) == 0:
+        weights, table = weights.reshape(owners, measures, strands, -1), table.reshape(len(table), 1, strands, -1)
+        for first, last in pairwise(edges):
+            np.vecdot(table[row[first:last]], weights[owner[first]], out=dots[first:last])
+        return dots
+    for first, last in pairwise(edges):
+        rows = table[row[first:last]]
+        for strand, (start, stop) in enumerate(pairwise(bounds)):
+            dots[first:last, :, strand] = rows[:, start:stop] @ weights[owner[first], :, start:stop].T
     return dots
 
 

@@ -1,0 +1,133 @@
+"""The benchmarks of docs/performance.md: `python -m tests.benchmarks [NAME ...]`, on an otherwise idle machine.
+
+Exits with status 1 if a bar is missed. `peer` needs open-source-risk-engine, here or in the Python of --peer-python.
+"""
+
+import argparse
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import xva
+from tests.benchmarks.measuring import HERE, XVA, measure, tidy_book
+from xva.models.sampling import Block
+from xva.runs.cluster import Cluster
+from xva.store.tables import write_by_date
+
+missed = []
+
+
+def bar(what, found, *, at_most=np.inf, at_least=-np.inf):
+    held = at_least <= found <= at_most
+    missed.extend([] if held else [what])
+    limit = f"at most {at_most:g}" if at_most < np.inf else f"at least {at_least:g}"
+    print(f"  {what}: {found:.2f} ({limit}: {'met' if held else 'MISSED'})", flush=True)
+
+
+def timed(label, book, *options, repeats=1):
+    runs = sorted((measure(book, *options) for _ in range(repeats)), key=lambda run: run.seconds)
+    spread = f" (median of {repeats}, {runs[0].seconds:.2f} to {runs[-1].seconds:.2f})" if repeats > 1 else ""
+    print(f"{label}{spread}: {runs[repeats // 2]}", flush=True)
+    return runs[repeats // 2]
+
+
+def peer(work, arguments):
+    """1,000 and 1,000,000 trades, against ORE's time T on the 1,000."""
+    small, large = tidy_book(work), tidy_book(work, 1_000_000, 8000, 0.5)
+    command = [arguments.peer_python, HERE / "ore_peer.py", small, work / "ore", "--engine", "amc"]
+    seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-2])
+    print(f"ORE, 1,000 trades: T = {seconds:.1f} s", flush=True)
+    bar("T over our time", seconds / timed("1,000 trades", small, repeats=7).seconds, at_least=20)
+    run = timed("1,000,000 trades", large)
+    bar("our time over T", run.seconds / seconds, at_most=3)
+    bar("GB for all processes", run.together, at_most=8)
+
+
+def workers(work, _):
+    """Two workers against one, and the untidy book against the tidy one, on 100,000 trades."""
+    tidy, untidy = tidy_book(work, 100_000, 2000, 0.5), work / "untidy"
+    two = timed("100,000 trades, two workers", tidy, "--workers", "2")
+    bar("GB for a process", two.largest, at_most=2)
+    bar("speed-up", timed("one worker", tidy, "--workers", "1").seconds / two.seconds, at_least=1.7)
+    if not untidy.exists():
+        subprocess.run([XVA, "generate", untidy, "--trades", "100000", "--netting-sets", "2000"], check=True)
+    bar("untidy over tidy", timed("100,000 untidy trades", untidy).seconds / two.seconds, at_most=5)
+
+
+def scaling(work, _):
+    """Ten times the trades, the netting sets or the paths."""
+    book = tidy_book(work, 10_000, 200, 0.5)
+    base = timed("10,000 trades in 200 sets", book)
+    larger = {
+        "trades": (tidy_book(work, 100_000, 200, 0.5),),
+        "netting sets": (tidy_book(work, 10_000, 2000, 0.5),),
+        "paths": (book, "--set", "simulation.paths=20480"),
+    }
+    for name, arguments in larger.items():
+        bar("time ratio", timed(f"ten times the {name}", *arguments).seconds / base.seconds, at_most=11)
+
+
+def sampling(work, _):
+    """The standard error of book cva, as the root mean square over five seeds."""
+    with Cluster() as cluster, tempfile.TemporaryDirectory(dir=work) as home:
+        for scheme in ("sobol", "pseudo_random"):
+            rows = []
+            for seed in range(5):
+                overrides = {"simulation.sampling": scheme, "simulation.seed": seed}
+                results = xva.run(tidy_book(work), home=home, client=cluster.client, overrides=overrides).results
+                rows.append(results.query("level == 'book' and metric == 'cva'").iloc[0])
+            error = statistics.fmean(row.std_error**2 for row in rows) ** 0.5
+            print(f"{scheme}: cva {statistics.fmean(row.value for row in rows):,.0f}, standard error {error:,.0f}")
+
+
+def floor(work, _):
+    """What the bare matrix product and the Parquet write cost for one set, path and date; and start-up."""
+    from threadpoolctl import threadpool_limits
+
+    sets, terms, paths, dates = 300, 48, 2048, 81
+    weights, series = np.ones((sets, terms)), np.ones((terms, paths))
+    cube, names = np.random.default_rng(1).random((dates, sets, paths), np.float32), list(map(str, range(sets)))
+    days, product = np.datetime64("2027-01-01") + np.arange(dates), np.empty((sets, paths))
+
+    def best(action):
+        seconds = []
+        for _ in range(5):
+            start = time.perf_counter()
+            action()
+            seconds.append(time.perf_counter() - start)
+        return min(seconds)
+
+    with threadpool_limits(1):
+        multiply = best(lambda: [np.matmul(weights, series, out=product) for _ in range(dates)])
+    write = best(lambda: write_by_date(work / "floor", {"netting_set": names}, Block(0, 0, paths, paths), days, cube))
+    print(f"matrix product {multiply / cube.size * 1e9:.1f} ns, Parquet write {write / cube.size * 1e9:.1f} ns")
+    with tempfile.TemporaryDirectory(dir=work) as home:
+        xva.run(tidy_book(work), home=home)
+        for command in (["--help"], ["runs", "--home", home]):
+            seconds = best(lambda: subprocess.run([XVA, *command], check=True, capture_output=True))  # noqa: B023
+            bar(f"seconds for xva {command[0]}", seconds, at_most=1)
+
+
+def main():
+    benchmarks = {function.__name__: function for function in (peer, workers, scaling, sampling, floor)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; all by default")
+    parser.add_argument(
+        "--work", type=Path, default=Path(tempfile.gettempdir(), "xva-benchmarks"), help="keeps the books"
+    )
+    parser.add_argument("--peer-python", default=sys.executable)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(benchmarks):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    for name in arguments.names or benchmarks:
+        benchmarks[name](arguments.work, arguments)
+    sys.exit(bool(missed))
+
+
+main()
