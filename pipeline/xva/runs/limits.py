@@ -1,5 +1,9 @@
 """How large a run may be, and whether its cubes will fit. `book/limits.py` has the limits on single inputs."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
 from xva.exposure.cube import MEASURES, NEEDS
 from xva.problems import UsageError, XvaError
 from xva.runs.plan import Group, Layout, Plan
@@ -16,6 +20,8 @@ MAX_TASK_BYTES = 32_000_000_000
 
 #: A Parquet column's page header and footer entry; and a file's keys, receipt and unused part of a disk block.
 _COLUMN_BYTES, _FILE_BYTES = 150, 4096
+#: The keys of a row of needs, at most.
+_KEY_BYTES = 12
 #: A typed trade, and the footers of a group's files of trades.
 _TRADE_BYTES, _TRADE_FILES_BYTES = 150, 60_000
 
@@ -44,9 +50,11 @@ def check_limits(layout: Layout) -> None:
         raise UsageError("\n".join(["The run is too large:", *faults, advice]))
 
 
-def check_space(layout: Layout) -> None:
-    """Raise XvaError if the cubes that are still to be written will not fit."""
+def check_space(layout: Layout, manifest: Mapping[str, Any] | None) -> None:
+    """Raise XvaError if the cubes that are still to be written will not fit. `manifest` is the folder's, if any."""
     store, needed = layout.plan.cubes.store, cube_bytes(layout)
+    with suppress(KeyError, TypeError, AttributeError):  # There is none, or it is damaged.
+        needed = min(needed, sum(file["bytes"] for file in (manifest or {})["files"].values()))
     free = store.free_bytes()
     if free is None or needed <= free:
         return
@@ -63,7 +71,7 @@ def cube_bytes(layout: Layout) -> int:
     """The size of the finished cube folder; a little over, since measures that are all zero are not stored."""
     plan, funds = layout.plan, _funding_sets(layout)
     paths, dates, blocks = plan.settings.simulation.paths, len(plan.grid), len(plan.blocks)
-    numbers = _scenario_bytes(plan, paths) + funds * _needs_bytes(plan, paths)
+    numbers = _scenario_bytes(plan, paths) + funds * (_needs_bytes(plan, paths) + _KEY_BYTES * len(NEEDS) * paths)
     numbers += sum(_group_bytes(plan, group, paths) + blocks * _measure_bytes(plan, group) for group in layout.groups)
     numbers += len(layout.owner) * _TRADE_BYTES + len(layout.groups) * _TRADE_FILES_BYTES
     files = blocks * (1 + funds + sum(1 + _cubes(group) for group in layout.groups))
@@ -106,8 +114,7 @@ def _scenario_bytes(plan: Plan, paths: int) -> int:
 
 
 def _needs_bytes(plan: Plan, paths: int) -> int:
-    """A number for each date, and the keys."""
-    return 8 * len(NEEDS) * (len(plan.grid) + 2) * paths
+    return 8 * len(NEEDS) * len(plan.grid) * paths
 
 
 def _group_bytes(plan: Plan, group: Group, paths: int) -> int:

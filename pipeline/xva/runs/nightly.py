@@ -62,9 +62,9 @@ def run_book(
     preflight.check_store(store, cluster.client)
     with ExitStack() as claim:
         with preflight.storage_failures(store):
-            read_manifest(store, folder)
+            manifest = read_manifest(store, folder)
             folders.remove_leftovers(store, folder)
-            limits.check_space(layout)
+            limits.check_space(layout, manifest)
             claim.enter_context(folders.claimed(store, folder))
         stopwatch.lap("start")
         outputs = compute(Tasks(cluster.client, stopwatch), examined.book, layout)

@@ -1,0 +1,41 @@
+"""`python full_disk.py BOOK DISK HOME` runs a book with its cubes on a small disk, and prints how each try ends."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import xva
+from xva.runs import nightly
+from xva.runs.cluster import Cluster
+
+
+def main(book, disk, home):
+    filler, compute = disk / "filler", nightly.compute
+
+    def fill():
+        free = shutil.disk_usage(disk).free
+        assert free < 100_000_000, "this is not the small disk"
+        filler.write_bytes(bytes(free - 204_800))
+
+    def fill_and_compute(*arguments):
+        fill()
+        return compute(*arguments)
+
+    def attempt():
+        try:
+            print(xva.run(book, home=home, store=disk, client=cluster.client).run_id)
+        except xva.XvaError as error:
+            print(error)
+        filler.unlink(missing_ok=True)
+
+    with Cluster(workers=1) as cluster:
+        fill()
+        attempt()
+        nightly.compute = fill_and_compute
+        attempt()
+        nightly.compute = compute
+        attempt()
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,105 @@
+"""A home that an earlier state of the code wrote still opens whole, and reads as docs/cubes.md says."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import xva
+from tests.operations.runs import assert_whole, cube_folder, stored_runs
+from tests.store.make_home import HOME
+from xva.store.cubes import read_manifest
+from xva.store.files import Store
+from xva.warehouse.warehouse import Warehouse
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "cubes.md").read_text()
+
+
+@pytest.fixture
+def home(tmp_path):
+    copy = shutil.copytree(HOME, tmp_path / "home")
+    Warehouse.open(copy / "warehouse.sqlite")  # Applies any later migrations.
+    return copy
+
+
+def documented_reading(folder):
+    names = {"folder": folder}
+    for snippet in re.findall("```python\n(.*?)```", MANUAL, re.S):
+        exec(snippet, names)
+    return names
+
+
+def assert_reads_as_documented(home):
+    run, folder = xva.open_run(home=home), cube_folder(home)
+    read = documented_reading(folder)
+    assert read["damaged"] == []
+    assert read["values"]["path"].to_pylist() == list(range(read["manifest"]["paths"]))
+    assert list(read["mean_value"].index) == read["manifest"]["dates"]
+    for name in "AC":
+        epe = run.profiles.query(f"level == 'netting_set' and id == '{name}' and metric == 'discounted_epe'")
+        assert epe.value.max() > 1e5
+        found = read["expected"].query(f"netting_set == '{name}'").set_index("date").positive
+        np.testing.assert_allclose(found[epe.date], epe.value, rtol=1e-6)
+
+
+def test_it_is_small_and_names_no_machine():
+    contents = [path.read_bytes() for path in HOME.rglob("*") if path.is_file()]
+    assert 0 < sum(map(len, contents)) < 500_000
+    assert not any(re.search(rb"/(tmp|home|root|work|Users|var)/", content) for content in contents)
+
+
+def test_its_figures_and_extracts_open(home, tmp_path):
+    run = xva.open_run(home=home)
+    assert run.signed_by == "fixture"
+    cva = run.results.query("metric == 'cva'").groupby("level").value.sum()
+    assert cva["book"] < 0 and cva[["trade", "netting_set", "counterparty"]].tolist() == pytest.approx(
+        [cva["book"]] * 3
+    )
+    for name in ("collva", "fair-value", "xva"):
+        assert len(next(iter(run.extract(name).values())))
+    assert len(run.export(tmp_path / "export")[0].read_text().splitlines()) == 1 + len(run.results)
+
+
+def test_its_inputs_run_again(home, client, tmp_path):
+    stored = xva.open_run(home=home)
+    stored.write_inputs(tmp_path / "book")
+    xva.check(tmp_path / "book")
+    again = xva.run(stored, home=tmp_path / "again", client=client)
+    then, now = (run.results.query("level == 'trade' and metric == 'npv'").value.tolist() for run in (stored, again))
+    assert len(then) == 4 and now == pytest.approx(then, rel=1e-9)
+
+    def layout(home):
+        files = sorted(cube_folder(home).glob("*/*.parquet"))
+        return {(file.parent.name, str(pq.read_schema(file).remove_metadata())) for file in files}
+
+    assert layout(tmp_path / "again") == layout(home), "The layout has changed: raise the format, and regenerate."
+
+
+def test_its_cubes_match_their_manifest(home):
+    assert_whole(cube_folder(home))
+    manifest = read_manifest(Store.at(home / "cubes"), stored_runs(home)[0].cubes)
+    assert sorted(name for group in manifest["groups"] for name in group) == list("ABCD")
+    assert [key for key in manifest if f"`{key}`" not in MANUAL] == []
+    for file in cube_folder(home).glob("*/*.parquet"):
+        table = pq.read_table(file, page_checksum_verification=True)
+        assert table.schema.metadata[b"xva_cube_format"] == b"%d" % manifest["format"]
+        assert f"`{file.parent.name}/" in MANUAL
+
+
+def test_the_documented_reading_gives_the_warehouse_s_profile(home):
+    assert_reads_as_documented(home)
+
+
+def test_the_documented_reading_joins_blocks_of_today_s_cubes(home, client, tmp_path):
+    overrides = {"simulation.paths": 2112}
+    xva.run(xva.open_run(home=home), home=tmp_path / "large", client=client, overrides=overrides)
+    assert_reads_as_documented(tmp_path / "large")
+
+
+def test_the_documented_check_finds_damage(home):
+    file = next(cube_folder(home).glob("needs/*"))
+    file.write_bytes(file.read_bytes()[:-1])
+    assert documented_reading(cube_folder(home))["damaged"] == [f"needs/{file.name}"]
