@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from xva.market.calendars import BUILT_IN, BusinessDays, Calendar, Closures, numpy_calendar
+from xva.market.coded import Coded
 from xva.market.dates import as_dates
 
 
@@ -28,41 +30,6 @@ class Index:
         return not self.tenor
 
 
-#: Calendar name to QuantLib's class and, if it has several, its market.
-_CALENDARS = {
-    "AUD": "Australia",
-    "BRL": "Brazil",
-    "CAD": "Canada",
-    "CHF": "Switzerland",
-    "CLP": "Chile",
-    "CNY": "China.IB",
-    "CZK": "CzechRepublic",
-    "DKK": "Denmark",
-    "EUR": "TARGET",
-    "GBP": "UnitedKingdom.Settlement",
-    "HKD": "HongKong",
-    "HUF": "Hungary",
-    "IDR": "Indonesia",
-    "INR": "India",
-    "ISK": "Iceland",
-    "JPY": "Japan",
-    "KRW": "SouthKorea.Settlement",
-    "MXN": "Mexico",
-    "NOK": "Norway",
-    "NZD": "NewZealand",
-    "PLN": "Poland",
-    "RON": "Romania",
-    "SEK": "Sweden",
-    "SGD": "Singapore",
-    "THB": "Thailand",
-    "TRY": "Turkey",
-    "TWD": "Taiwan",
-    "USD": "UnitedStates.SOFR",
-    "ZAR": "SouthAfrica",
-    "FED": "UnitedStates.FederalReserve",
-    "NYSE": "UnitedStates.NYSE",
-    "WEEKENDS": "WeekendsOnly",
-}
 _CALENDAR_ALIASES = {"TARGET": "EUR"}
 
 _OVERNIGHT = {
@@ -150,17 +117,27 @@ class Conventions:
 
     @property
     def calendar_names(self) -> tuple[str, ...]:
-        return tuple(sorted({*_CALENDARS, *_CALENDAR_ALIASES, *self.holidays}))
+        return tuple(sorted({*BUILT_IN, *_CALENDAR_ALIASES, *self.holidays}))
 
     def has_calendar(self, name: str) -> bool:
-        return all(part in _CALENDARS or part in self.holidays for part in _parts(name))
+        return all(part in BUILT_IN or part in self.holidays for part in _parts(name))
 
     def calendar(self, name: str) -> np.busdaycalendar:
-        """Mondays to Fridays, less the holidays of each calendar that `name` joins with `+`."""
+        """Mondays to Fridays, less the holidays of each calendar that `name` joins with `+`, for all years at once."""
+        return numpy_calendar(self._closures(name))
+
+    def calendars(self, names: str | Coded) -> Calendar:
+        """As `calendar`, for one name or a name for each row. Only the years that are used are worked out."""
+        names = Coded.of(names)
+        closures = [self._closures(name) for name in names.values]
+        return Calendar(_shared(closures[0]) if len(closures) == 1 else BusinessDays(closures), names.codes)
+
+    def _closures(self, name: str) -> Closures:
         if not self.has_calendar(name):
             raise KeyError(f"there is no calendar {name}")
         parts = _parts(name)
-        return _joint_calendar(parts, tuple(day for part in parts for day in self.holidays.get(part, ())))
+        added = tuple(day for part in parts for day in self.holidays.get(part, ()))
+        return Closures(tuple(part for part in parts if part in BUILT_IN), added)
 
 
 def _plain(text: str) -> str:
@@ -173,19 +150,5 @@ def _parts(calendar: str) -> tuple[str, ...]:
 
 
 @cache
-def _joint_calendar(parts: tuple[str, ...], added: tuple[int, ...]) -> np.busdaycalendar:
-    days = [*added, *(day for part in parts if part in _CALENDARS for day in _holidays(part))]
-    return np.busdaycalendar(holidays=as_dates(np.array(days, dtype=np.int64)))
-
-
-@cache
-def _holidays(name: str) -> list[int]:
-    """A built-in calendar's weekday holidays from 1970 to 2198, as days since 1970. This takes a few milliseconds."""
-    import QuantLib as ql
-
-    country, _, market = _CALENDARS[name].partition(".")
-    kind = getattr(ql, country)
-    calendar = kind(getattr(kind, market)) if market else kind()
-    epoch = ql.Date(1, 1, 1970)
-    first = epoch.serialNumber()
-    return [day.serialNumber() - first for day in calendar.holidayList(epoch, ql.Date(31, 12, 2198))]
+def _shared(closures: Closures) -> BusinessDays:
+    return BusinessDays([closures])

@@ -2,23 +2,19 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xva.arrays import Dates, Floats, Ints
+from xva.market.calendars import Calendar
+from xva.market.coded import Coded
 
 DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
 
-#: Each business-day rule but `unadjusted`, and NumPy's name for it.
-_ROLLS = {
-    "following": "following",
-    "modified_following": "modifiedfollowing",
-    "preceding": "preceding",
-    "modified_preceding": "modifiedpreceding",
-}
-BUSINESS_DAYS = (*_ROLLS, "unadjusted")
+#: The way in which each business-day rule moves a holiday. A modified rule turns back rather than leave the month.
+_DIRECTIONS = {"following": 1, "modified_following": 1, "preceding": -1, "modified_preceding": -1, "unadjusted": 0}
+BUSINESS_DAYS = tuple(_DIRECTIONS)
 
 _UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Y": (12, 0)}
 
@@ -64,10 +60,19 @@ def month_end(dates: ArrayLike) -> Dates:
 
 def add_months(dates: ArrayLike, months: ArrayLike) -> Dates:
     """The same day of a later or earlier month, or that month's last day if it is shorter."""
-    dates = as_dates(dates)
+    month, day = month_and_day(as_dates(dates))
+    return date_in(month + np.asarray(months, dtype=np.int64), day)
+
+
+def month_and_day(dates: Dates) -> tuple[Ints, Ints]:
+    """Months since January 1970, and days of the month."""
     month = _month(dates)
-    target = month + np.asarray(months, dtype=np.int64)
-    return np.minimum(_first_day(target) + (dates - _first_day(month)), _first_day(target + 1) - 1)
+    return month, (dates - _first_day(month)).astype(np.int64) + 1
+
+
+def date_in(month: Ints, day: Ints) -> Dates:
+    """The inverse of `month_and_day`. A day that the month lacks is its last."""
+    return np.minimum(_first_day(month) + day, _first_day(month + 1)) - 1
 
 
 def add_tenor(dates: ArrayLike, tenor: str, times: ArrayLike = 1) -> Dates:
@@ -82,23 +87,37 @@ def day_of(as_of: np.datetime64, text: str) -> int:
     return int(days_after(as_of, add_tenor(as_of, text) if is_tenor(text) else np.datetime64(text, "D")))
 
 
-def adjust(dates: ArrayLike, rule: str, calendar: np.busdaycalendar) -> Dates:
-    """Move each date to a business day by one of `BUSINESS_DAYS`."""
-    if rule == "unadjusted":
-        return as_dates(dates)
-    return _offset(dates, 0, _ROLLS[rule], calendar)
+def adjust(dates: ArrayLike, rule: str | Coded, calendar: Calendar | np.busdaycalendar) -> Dates:
+    """Move each of a row of dates to a business day by one of `BUSINESS_DAYS`."""
+    adjusted, calendar = as_dates(dates).copy(), Calendar.of(calendar)
+    closed = np.flatnonzero(~calendar.is_open(adjusted))
+    holidays, rule, calendar = adjusted[closed], Coded.of(rule).take(closed), calendar.take(closed)
+    direction = np.broadcast_to(rule.map(_DIRECTIONS.get), len(closed))
+    moved = calendar.advance(holidays, direction)
+    back = np.flatnonzero(rule.map(lambda name: name.startswith("modified")) & (_month(moved) != _month(holidays)))
+    moved[back] = calendar.take(back).advance(holidays[back], -direction[back])
+    adjusted[closed] = moved
+    return adjusted
 
 
-def add_business_days(dates: ArrayLike, count: int, calendar: np.busdaycalendar) -> Dates:
-    """The `count`-th business day after each date, or before it if negative. A count of 0 moves nothing."""
-    if count == 0:
-        return as_dates(dates)
-    return _offset(dates, count, "preceding" if count > 0 else "following", calendar)
+def add_business_days(dates: ArrayLike, count: int | Ints, calendar: Calendar | np.busdaycalendar) -> Dates:
+    """`Calendar.advance`, for anything that converts to dates."""
+    return Calendar.of(calendar).advance(as_dates(dates), count)
 
 
-def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str) -> Floats:
+def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str | Coded) -> Floats:
     """Years from `start` to `end` by one of `DAY_COUNTS`. 30/360 is the bond basis, and ACT/ACT is ISDA's."""
-    start, end = as_dates(start), as_dates(end)
+    start, end, day_count = as_dates(start), as_dates(end), Coded.of(day_count)
+    if len(day_count.values) == 1:
+        return _years(start, end, day_count.values[0])
+    years = np.empty(len(start))
+    for code, name in enumerate(day_count.values):
+        rows = np.flatnonzero(day_count.codes == code)
+        years[rows] = _years(start[rows], end[rows], name)
+    return years
+
+
+def _years(start: Dates, end: Dates, day_count: str) -> Floats:
     if day_count in ("ACT/360", "ACT/365F"):
         return (end - start).astype(float) / (360.0 if day_count == "ACT/360" else 365.0)
     if day_count == "ACT/ACT":
@@ -106,14 +125,10 @@ def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str) -> Floats:
         return (last - first) + (reached - gone)
     if day_count not in DAY_COUNTS:
         raise ValueError(f"{day_count!r} is not a day count")
-    (first, start_day), (last, end_day) = _month_and_day(start), _month_and_day(end)
+    (first, start_day), (last, end_day) = month_and_day(start), month_and_day(end)
     start_day = np.minimum(start_day, 30)
     end_day = np.where((start_day == 30) | (day_count == "30E/360"), np.minimum(end_day, 30), end_day)
     return (30 * (last - first) + end_day - start_day) / 360.0
-
-
-def _offset(dates: ArrayLike, count: int, roll: Any, calendar: np.busdaycalendar) -> Dates:
-    return tabulated(lambda days: np.busday_offset(days, count, roll=roll, busdaycal=calendar), as_dates(dates))
 
 
 def _month(dates: Dates) -> Ints:
@@ -123,11 +138,6 @@ def _month(dates: Dates) -> Ints:
 
 def _first_day(months: Ints) -> Dates:
     return tabulated(lambda counts: as_dates(counts.astype("datetime64[M]")), months)
-
-
-def _month_and_day(dates: Dates) -> tuple[Ints, Ints]:
-    month = _month(dates)
-    return month, (dates - _first_day(month)).astype(np.int64) + 1
 
 
 def _year_and_part(dates: Dates) -> tuple[Ints, Floats]:

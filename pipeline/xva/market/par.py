@@ -97,7 +97,7 @@ def bootstrap_par(
 
 
 def _legs(swap: StandardSwap, pillar: str, as_of: np.datetime64, conventions: Conventions) -> tuple[_Leg, _Leg]:
-    calendar = conventions.calendar(swap.index.calendar)
+    calendar = conventions.calendars(swap.index.calendar)
     spot = add_business_days(adjust([as_of], "following", calendar), swap.spot_lag, calendar)
     end = add_tenor(spot, pillar) if is_tenor(pillar) else np.array([pillar], "datetime64[D]")
     at_month_end = pillar[-1] in "MY" and spot[0] == adjust(month_end(spot), "preceding", calendar)[0]

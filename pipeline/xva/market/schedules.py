@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from xva.arrays import Dates, Ints
-from xva.market.dates import add_tenor, adjust, month_end, parse_tenor
+from xva.arrays import Dates, Flags, Ints
+from xva.market.calendars import Calendar
+from xva.market.coded import Coded
+from xva.market.dates import adjust, date_in, month_and_day, month_end, parse_tenor
 
 
 def spread_out(counts: Ints) -> tuple[Ints, Ints]:
@@ -15,59 +17,55 @@ def spread_out(counts: Ints) -> tuple[Ints, Ints]:
 def roll_periods(
     start: Dates,
     end: Dates,
-    frequency: str,
-    calendar: np.busdaycalendar,
+    frequency: str | Coded,
+    calendar: Calendar | np.busdaycalendar,
     *,
-    business_day: str = "modified_following",
-    stub: str = "short_front",
-    end_of_month: bool = False,
+    business_day: str | Coded = "modified_following",
+    stub: str | Coded = "short_front",
+    end_of_month: bool | Flags = False,
 ) -> tuple[Ints, Dates, Dates]:
     """Each period's schedule (a position in `start` and `end`), first day and last day, in order.
 
     Dates roll backward from `end` under a front stub and forward from `start` under a back stub. A long stub joins
     an odd period to its neighbour. With `end_of_month`, a schedule in months that rolls from a month's last business
     day or later rolls on month ends. Every date is then adjusted, and a period left with no days is dropped.
+    Each convention is one for all the schedules, or one for each.
     """
-    owner: Ints
-    if frequency == "once":
-        owner, dates = np.repeat(np.arange(len(start)), 2), np.column_stack([start, end]).ravel()
-    else:
-        owner, dates = _unadjusted(start, end, frequency, calendar, business_day, stub, end_of_month)
-    dates = adjust(dates, business_day, calendar)
-    keep = (owner[1:] == owner[:-1]) & (dates[1:] > dates[:-1])
-    return owner[1:][keep], dates[:-1][keep], dates[1:][keep]
+    rule, calendar = Coded.of(business_day), Calendar.of(calendar)
+    owner, dates = _unadjusted(start, end, Coded.of(frequency), calendar, rule, Coded.of(stub), end_of_month)
+    dates = adjust(dates, rule.take(owner), calendar.take(owner))
+    keep = np.flatnonzero((owner[1:] == owner[:-1]) & (dates[1:] > dates[:-1]))
+    return owner[keep], dates[keep], dates[1:][keep]
 
 
 def _unadjusted(
-    start: Dates,
-    end: Dates,
-    frequency: str,
-    calendar: np.busdaycalendar,
-    business_day: str,
-    stub: str,
-    end_of_month: bool,
+    start: Dates, end: Dates, frequency: Coded, calendar: Calendar, rule: Coded, stub: Coded, end_of_month: bool | Flags
 ) -> tuple[Ints, Dates]:
-    months, days = parse_tenor(frequency)
-    backward = stub.endswith("front")
-    anchor, far, direction = (end, start, -1) if backward else (start, end, 1)
-    on_month_ends = anchor >= adjust(month_end(anchor), "preceding", calendar) if end_of_month and not days else None
+    length = (end - start).astype(np.int64)
+    months, days = frequency.map(lambda text: (0, 0) if text == "once" else parse_tenor(text)).T
+    days = np.where(months + days > 0, days, np.maximum(length, 1))
+    backward = np.broadcast_to(stub.map(lambda name: name.endswith("front")), len(start))
+    anchor, far, direction = np.where(backward, end, start), np.where(backward, start, end), np.where(backward, -1, 1)
+    month, day = month_and_day(anchor)
+    if np.any(end_of_month):
+        day[end_of_month & (days == 0) & (anchor >= adjust(month_end(anchor), "preceding", calendar))] = 31
+    month_step, day_step = direction * months, direction * days
 
-    def rolled(owner: Ints | slice, steps: Ints) -> Dates:
-        dates = add_tenor(anchor[owner], frequency, direction * steps)
-        return dates if on_month_ends is None else np.where(on_month_ends[owner], month_end(dates), dates)
+    def rolled(steps: Ints, owner: Ints | slice = slice(None)) -> Dates:
+        dates = date_in(month[owner] + month_step[owner] * steps, day[owner])
+        return dates + day_step[owner] * steps
 
     # The fewest steps from the anchor that reach or pass the far date, counted up from a number that cannot.
-    everyone = slice(None)
-    steps = np.maximum((end - start).astype(np.int64) // (31 * months + days) - 1, 1)
-    while (short := direction * (far - rolled(everyone, steps)).astype(np.int64) > 0).any():
+    steps = np.maximum((length / (30.44 * months + days)).astype(np.int64) - 2, 1)
+    while (short := direction * (far - rolled(steps)).astype(np.int64) > 0).any():
         steps += short
-    if stub.startswith("long"):
+    if np.any(is_long := stub.map(lambda name: name.startswith("long")) & (steps > 1)):
         # A date that adjusts to the far date leaves no odd period.
-        near = [adjust(rolled(everyone, steps - back), business_day, calendar) for back in (0, 1)]
-        target = adjust(far, business_day, calendar)
-        steps -= (near[0] != target) & (near[1] != target) & (steps > 1)
+        target, *near = (adjust(dates, rule, calendar) for dates in (far, rolled(steps), rolled(steps - 1)))
+        steps -= is_long & (near[0] != target) & (near[1] != target)
 
     owner, place = spread_out(steps + 1)
-    dates = rolled(owner, steps[owner] - place if backward else place)
-    dates[place == 0], dates[place == steps[owner]] = start, end
+    dates = rolled(np.abs((steps * backward)[owner] - place), owner)
+    last = np.cumsum(steps + 1) - 1
+    dates[last - steps], dates[last] = start, end
     return owner, dates

@@ -1,13 +1,15 @@
 """What a product's module is given, and what it gives back."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from xva.arrays import Dates, Floats, Ints
+from xva.market.coded import Coded
 from xva.market.dates import as_dates, days_after, tabulated
 from xva.market.snapshot import Market
 from xva.products.contracts import Holdings
@@ -21,7 +23,7 @@ SIDES = {"receive": 1.0, "pay": -1.0}
 
 @dataclass(frozen=True)
 class Batch:
-    """Some rows of the trades table. `trade` holds their positions, ascending."""
+    """Some rows of the trades table. `trade` holds their positions, ascending in the batch that a product gets."""
 
     trade: Ints
     table: pd.DataFrame
@@ -29,6 +31,8 @@ class Batch:
     steps: pd.DataFrame
     market: Market
     findings: Findings
+    #: The table's columns as arrays, shared by every batch taken from this one: pandas is slow to give them.
+    _read: dict[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.trade)
@@ -37,21 +41,26 @@ class Batch:
         return replace(self, trade=self.trade[rows])
 
     def numbers(self, column: str) -> Floats:
-        return self.table[column].to_numpy()[self.trade]
+        if column not in self._read:
+            self._read[column] = self.table[column].to_numpy()
+        return self._read[column][self.trade]
 
     def dates(self, column: str) -> Dates:
-        return as_dates(self.table[column].to_numpy()[self.trade])
+        return as_dates(self.numbers(column))
 
     def days(self, column: str) -> Ints:
         return days_after(self.market.as_of, self.dates(column))
 
     def coded(self, column: str) -> tuple[Ints, list[Any]]:
         """Each trade's position in a list of the column's values, and that list."""
-        values = self.table[column].array
-        if isinstance(values, pd.Categorical):
-            return values.codes[self.trade], values.categories.tolist()
-        codes, distinct = pd.factorize(np.asarray(values[self.trade]), use_na_sentinel=False)
-        return codes, distinct.tolist()
+        if (key := f"coded {column}") not in self._read:
+            values = pd.Categorical(self.table[column])
+            self._read[key] = values.codes, values.categories.tolist()
+        codes, distinct = self._read[key]
+        return codes[self.trade], distinct
+
+    def term(self, column: str) -> Coded:
+        return Coded.used(*self.coded(column))
 
     def equals(self, column: str, *values: str) -> np.ndarray:
         codes, distinct = self.coded(column)
@@ -59,13 +68,22 @@ class Batch:
 
     def groups(self, *columns: str) -> Iterator[tuple[tuple[Any, ...], Self]]:
         """Each combination of the columns' values, with the trades that have it."""
+        order, runs = self.sorted_by(*columns)
+        for values, rows in runs:
+            yield values, self.take(order[rows])
+
+    def sorted_by(self, *columns: str) -> tuple[Ints, list[tuple[tuple[Any, ...], slice]]]:
+        """A stable order that brings like trades together, and each combination of values with its run in it."""
         if not len(self):
-            return
+            return np.zeros(0, int), []
         coded = [self.coded(column) for column in columns]
         key = np.ravel_multi_index([codes for codes, _ in coded], [len(distinct) for _, distinct in coded])
         order = np.argsort(key, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
-            yield tuple(distinct[codes[rows[0]]] for codes, distinct in coded), self.take(rows)
+        edges = [0, *(np.flatnonzero(np.diff(key[order])) + 1).tolist(), len(self)]
+        return order, [
+            (tuple(distinct[codes[order[first]]] for codes, distinct in coded), slice(first, stop))
+            for first, stop in pairwise(edges)
+        ]
 
     def refuse(self, column: str, cause: str, kind: str) -> None:
         """Record one problem against each of these trades."""
@@ -78,6 +96,21 @@ class Batch:
             self.refuse(column, cause, "currency not in the market")
         return currency in self.market.fx
 
+    def with_currencies(self, *columns: str) -> Self:
+        """The trades whose currencies in these columns, where given, the market has. The others are refused."""
+        sound = np.ones(len(self), bool)
+        for column in columns:
+            known = self.equals(column, "", *self.market.fx)
+            for (currency,), alike in self.take(~known).groups(column):
+                alike.has_currency(currency, column)
+            sound &= known
+        return self.take(sound)
+
+    def assets(self, column: str) -> Ints:
+        """The position in `Market.assets` of what the column names for each trade, or -1."""
+        codes, distinct = self.coded(column)
+        return np.array([self.market.asset_ids.get(name, -1) for name in distinct], np.int16)[codes]
+
 
 @dataclass(frozen=True)
 class Claims:
@@ -89,19 +122,27 @@ class Claims:
     options: tuple[Options, ...] = ()
 
 
-def present_values(market: Market, asset: str, days: Ints) -> Floats:
-    """`Market.present_value`, for many days of which few are distinct."""
-    return tabulated(lambda distinct: market.present_value(asset, distinct), days)
+def present_values(market: Market, asset: str | Ints, days: Ints) -> Floats:
+    """`Market.present_value` of one asset by name, or of each row's by position, for days of which few are distinct."""
+    if isinstance(asset, str):
+        return tabulated(lambda distinct: market.present_value(asset, distinct), days)
+    values = np.empty(len(days))
+    for position in np.flatnonzero(np.bincount(asset)).tolist():
+        rows = np.flatnonzero(asset == position)
+        values[rows] = present_values(market, market.assets[position].name, days[rows])
+    return values
 
 
 def asset_column(market: Market, asset: str, length: int) -> Ints:
     return np.full(length, market.asset_ids[asset], np.int16)
 
 
-def known_amounts(market: Market, currency: str, trade: Ints, amount: Floats, pay: Ints) -> Holdings:
+def known_amounts(market: Market, currency: str | Ints, trade: Ints, amount: Floats, pay: Ints) -> Holdings:
     """Holdings for those of the amounts that are still to be paid and are not zero."""
     due = (pay > 0) & (amount != 0)
     if not due.all():
         trade, amount, pay = trade[due], amount[due], pay[due]
+        currency = currency if isinstance(currency, str) else currency[due]
     value = amount * present_values(market, currency, pay)
-    return Holdings.known(trade, value, asset_column(market, currency, len(trade)), pay)
+    column = asset_column(market, currency, len(trade)) if isinstance(currency, str) else currency
+    return Holdings.known(trade, value, column, pay)

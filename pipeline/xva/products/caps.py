@@ -1,47 +1,45 @@
 """Caps and floors: an option on each coupon of a floating leg, its spread included."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from xva.products.batch import SIDES, Batch, Claims, asset_column, known_amounts, present_values
+from xva.products.batch import SIDES, Batch, Claims, known_amounts, present_values
 from xva.products.contracts import Holdings
-from xva.products.coupons import project_coupons
+from xva.products.coupons import Coupons, project_coupons
 from xva.products.european_options import exchange_claims
-from xva.products.legs import Leg, dated_legs, first_rows
+from xva.products.legs import Periods, dated_legs, first_rows
 from xva.products.rights import Exchanges, extended
 from xva.products.swaps import swap_risk
 
 
 def compile_caps(batch: Batch) -> Iterator[Claims]:
-    legs = list(dated_legs(batch))
-    risk = swap_risk(legs, batch.market)
-    for leg in legs:
-        claims, terms = _caplets(batch, leg)
-        rows = np.searchsorted(risk.trade, leg.periods.trade[first_rows(leg.periods.trade)])
-        for column, values in terms.items():
-            getattr(risk, column)[rows] = values
-        yield claims
-    yield Claims(risk=(risk,))
+    market, legs = batch.market, list(dated_legs(batch))
+    if not legs:
+        return
+    periods = Periods.join([leg.periods for leg in legs])
+    coupons = Coupons.join([part for part in project_coupons(legs, market, batch.findings) if part is not None])
+    counts, owner = [len(leg.periods) for leg in legs], np.searchsorted(batch.trade, periods.trade)
+    currency = np.repeat([market.asset_ids[leg.currency] for leg in legs], counts).astype(np.int16)
+    overnight = np.repeat([leg.index is not None and leg.index.overnight for leg in legs], counts)
+    sign = np.repeat([SIDES[leg.side] for leg in legs], counts)
 
-
-def _caplets(batch: Batch, leg: Leg) -> tuple[Claims, dict[str, np.ndarray]]:
-    """The leg's claims, and each trade's option columns of `RiskTerms`."""
-    assert leg.index is not None
-    market, periods, overnight = batch.market, leg.periods, leg.index.overnight
-    coupons, owner = project_coupons(leg, market, batch.findings), np.searchsorted(batch.trade, periods.trade)
     call, strike = np.where(batch.equals("product", "floor"), -1, 1)[owner], batch.numbers("strike")[owner]
-    size, sign, discount = np.abs(periods.notional), SIDES[leg.side], present_values(market, leg.currency, periods.pay)
+    size, discount = np.abs(periods.notional), present_values(market, currency, periods.pay)
     grown = size * coupons.scale * coupons.growth
     hurdle = size * (coupons.scale + (strike - periods.rate) * periods.accrual)
-    expiry = periods.pay if overnight else coupons.switch
-
-    currency, deposit = asset_column(market, leg.currency, len(periods)), np.full(len(periods), overnight)
+    expiry = np.where(overnight, periods.pay, coupons.switch)
     caplets = extended(
         Exchanges,
         Holdings(
-            periods.trade, grown * discount, currency, coupons.maturity, coupons.switch, currency, deposit, periods.pay
+            periods.trade,
+            grown * discount,
+            currency,
+            coupons.maturity,
+            coupons.switch,
+            currency,
+            overnight,
+            periods.pay,
         ),
         strike=hurdle * discount,
         strike_currency=currency,
@@ -49,18 +47,15 @@ def _caplets(batch: Batch, leg: Leg) -> tuple[Claims, dict[str, np.ndarray]]:
         call=call,
         sign=sign,
     )
-    claims = exchange_claims(caplets.take(~coupons.fixed))
+    yield exchange_claims(caplets.take(~coupons.fixed))
     payoff = sign * np.maximum(call * (grown - hurdle), 0) * coupons.fixed
-    fixed = known_amounts(market, leg.currency, periods.trade, payoff, periods.pay)
+    yield Claims((known_amounts(market, currency, periods.trade, payoff, periods.pay),))
 
-    first = first_rows(periods.trade)
+    first, risk = first_rows(periods.trade), swap_risk(legs, market)
     annuity = np.add.reduceat(size * periods.accrual * discount, first)
     excess = np.add.reduceat((grown - hurdle) * discount, first)
-    terms = {
-        "sign": np.full(len(first), sign),
-        "call": call[first],
-        "expiry": np.maximum.reduceat(expiry, first),
-        "forward": strike[first] + np.divide(excess, annuity, out=np.zeros(len(first)), where=annuity > 0),
-        "strike": strike[first],
-    }
-    return replace(claims, holdings=(*claims.holdings, fixed)), terms
+    rows = np.searchsorted(risk.trade, periods.trade[first])
+    risk.sign[rows], risk.call[rows], risk.strike[rows] = sign[first], call[first], strike[first]
+    risk.expiry[rows] = np.maximum.reduceat(expiry, first)
+    risk.forward[rows] = strike[first] + np.divide(excess, annuity, out=np.zeros(len(first)), where=annuity > 0)
+    yield Claims(risk=(risk,))

@@ -11,7 +11,7 @@ from xva.market.schedules import spread_out
 from xva.market.snapshot import Asset
 from xva.products.batch import Batch, Claims, known_amounts
 from xva.products.findings import fixings_on
-from xva.products.legs import ROLL_TERMS, dated_periods, first_rows, has_calendar
+from xva.products.legs import dated_periods, first_rows, has_calendar
 from xva.products.risk import RiskTerms, notional_steps
 from xva.products.underlyings import by_underlying, directions, price_holdings, underlying_risk
 
@@ -22,10 +22,10 @@ _LONGEST_ADJUSTMENT = 14
 def compile_commodity_swaps(batch: Batch) -> Iterator[Claims]:
     market = batch.market
     for asset, trades in by_underlying(batch.take(batch.days("end") > -_LONGEST_ADJUSTMENT)):
-        for (frequency, calendar, *roll), alike in trades.groups("frequency", "calendar", *ROLL_TERMS):
+        for (calendar,), alike in trades.groups("calendar"):
             calendar = calendar or asset.currency
             if has_calendar(alike, calendar):
-                owner, start, end = dated_periods(alike, frequency, market.conventions.calendar(calendar), roll)
+                owner, start, end = dated_periods(alike, "frequency", market.conventions.calendars(calendar))
                 if (unpaid := end > market.as_of).any():
                     yield _claims(alike, asset, calendar, owner[unpaid], start[unpaid], end[unpaid])
 
@@ -34,7 +34,7 @@ def _claims(batch: Batch, asset: Asset, calendar: str, owner: Ints, start: Dates
     """The average is over the business days after a period's start, up to and including its end."""
     market, trade = batch.market, batch.trade[owner]
     dates = np.arange(start.min(), end.max()) + 1
-    open_days = days_after(market.as_of, dates[np.is_busday(dates, busdaycal=market.conventions.calendar(calendar))])
+    open_days = days_after(market.as_of, dates[market.conventions.calendars(calendar).is_open(dates)])
     begin, pay = days_after(market.as_of, start), days_after(market.as_of, end)
     first = np.searchsorted(open_days, begin, side="right")
     count = np.searchsorted(open_days, pay, side="right") - first

@@ -1,12 +1,14 @@
 """Floating coupons: what has fixed, and what today's curve projects for the rest."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
 from xva.market.conventions import Index
-from xva.market.dates import add_business_days, adjust, days_after, tabulated, year_fraction
+from xva.market.dates import days_after, tabulated, year_fraction
 from xva.market.snapshot import Market
 from xva.products.contracts import Columns
 from xva.products.findings import Findings, fixings_on
@@ -28,25 +30,40 @@ class Coupons(Columns):
     maturity: Ints
 
 
-def project_coupons(leg: Leg, market: Market, findings: Findings) -> Coupons:
-    """The coupons of a floating leg, with no convexity. A past fixing that is missing is noted, and counts as zero."""
-    index, periods = leg.index, leg.periods
-    assert index is not None
+def project_coupons(legs: Sequence[Leg], market: Market, findings: Findings) -> list[Coupons | None]:
+    """Each floating leg's coupons, with no convexity. A past fixing that is missing is noted, and counts as zero."""
+    on_index = defaultdict(list)
+    for position, leg in enumerate(legs):
+        if leg.index is not None:
+            on_index[leg.index].append(position)
+    coupons: list[Coupons | None] = [None] * len(legs)
+    for index, positions in on_index.items():
+        joined, first, last = _project(index, Periods.join([legs[each].periods for each in positions]), market)
+        rows = slice(0, 0)
+        for position in positions:
+            leg = legs[position]
+            rows, column = slice(rows.stop, rows.stop + len(leg.periods)), f"{leg.side}_index"
+            findings.need_fixings(index.name, index.calendar, column, leg.periods.trade, first[rows], last[rows])
+            coupons[position] = joined.take(rows)
+    return coupons
+
+
+def _project(index: Index, periods: Periods, market: Market) -> tuple[Coupons, Ints, Ints]:
+    """The coupons, and each one's first and last fixing days."""
     length = year_fraction(market.as_of + periods.start, market.as_of + periods.end, index.day_count)
     project = _overnight if index.overnight else _term
-    growth, unfixed_from, first, last = project(index, index.fixing_lag + leg.lookback, periods, length, market)
-    findings.need_fixings(index.name, index.calendar, f"{leg.side}_index", periods.trade, first, last)
+    growth, unfixed_from, first, last = project(index, index.fixing_lag + periods.lookback, periods, length, market)
     maturity = periods.pay - (periods.end - unfixed_from)
     scale = np.divide(periods.accrual, length, out=np.zeros(len(periods)), where=length > 0)
     switch = maturity if index.overnight else first
-    return Coupons(periods.trade, growth, scale, unfixed_from >= periods.end, switch, maturity)
+    return Coupons(periods.trade, growth, scale, unfixed_from >= periods.end, switch, maturity), first, last
 
 
-def _term(index: Index, lag: int, periods: Periods, length: Floats, market: Market) -> tuple[Floats, Ints, Ints, Ints]:
+def _term(index: Index, lag: Ints, periods: Periods, length: Floats, market: Market) -> tuple[Floats, Ints, Ints, Ints]:
     """Growth, the day from which the period is not fixed, and the first and last fixing days, which are one."""
-    calendar = market.conventions.calendar(index.calendar)
-    dates = adjust(add_business_days(market.as_of + periods.start, -lag, calendar), "preceding", calendar)
-    day = days_after(market.as_of, dates)
+    calendar = market.conventions.calendars(index.calendar)
+    # With no lag, the fixing is on the start or the last business day before it.
+    day = days_after(market.as_of, calendar.advance(market.as_of + (periods.start + (lag == 0)), -np.maximum(lag, 1)))
     curve = market.curves[index.name]
     growth = tabulated(curve, periods.start) / tabulated(curve, periods.end)
     due = np.flatnonzero(day <= 0)
@@ -58,13 +75,13 @@ def _term(index: Index, lag: int, periods: Periods, length: Floats, market: Mark
     return growth, unfixed_from, day, day
 
 
-def _overnight(index: Index, lag: int, periods: Periods, _: Floats, market: Market) -> tuple[Floats, Ints, Ints, Ints]:
+def _overnight(index: Index, lag: Ints, periods: Periods, _: Floats, market: Market) -> tuple[Floats, Ints, Ints, Ints]:
     """As `_term`. Each business day earns, until the next one, the rate of `lag` business days before it."""
-    as_of, calendar = market.as_of, market.conventions.calendar(index.calendar)
-    begin = np.busday_offset(as_of + periods.start.min(), -lag, roll="preceding", busdaycal=calendar)
-    finish = np.busday_offset(as_of + periods.end.max(), 1, roll="following", busdaycal=calendar)
-    every_date = np.arange(begin, finish + 1)
-    is_open = np.is_busday(every_date, busdaycal=calendar)
+    as_of, calendar = market.as_of, market.conventions.calendars(index.calendar)
+    begin = calendar.advance(as_of + periods.start.min(keepdims=True) + 1, -lag.max() - 1)
+    finish = calendar.advance(as_of + periods.end.max(keepdims=True) - 1, 2)
+    every_date = np.arange(begin[0], finish[0] + 1)
+    is_open = calendar.is_open(every_date)
     dates = every_date[is_open]
     days = days_after(as_of, dates)
     night = year_fraction(dates[:-1], dates[1:], index.day_count)
@@ -73,17 +90,19 @@ def _overnight(index: Index, lag: int, periods: Periods, _: Floats, market: Mark
     forward = np.divide(interest, night, out=np.zeros(len(night)), where=night > 0)
     fixing = fixings_on(market, index.name, days[:-1])
     is_fixed = (days[:-1] < 0) | ~np.isnan(fixing)
-    rate = np.roll(np.where(is_fixed, np.nan_to_num(fixing), forward), lag)
-    compounded = np.r_[0.0, np.cumsum(np.log1p(rate * night))]
+    rate = np.where(is_fixed, np.nan_to_num(fixing), forward)
+    is_used = np.bincount(lag) > 0
+    compounded = np.zeros((is_used.sum(), len(days)))
+    for row, shift in zip(compounded, np.flatnonzero(is_used), strict=True):
+        np.cumsum(np.log1p(np.roll(rate, shift) * night), out=row[1:])
 
-    # For a period that starts or ends on each date, holidays included: the business day whose rate covers it.
-    covering = (np.cumsum(is_open) - 1)[:-1]
-    today, tomorrow = every_date[:-1], every_date[1:]
-    head = np.log1p(rate[covering] * year_fraction(today, dates[covering + 1], index.day_count))
-    tail = np.log1p(rate[covering] * year_fraction(dates[covering], tomorrow, index.day_count))
-    start, end = periods.start - days[0], periods.end - days[0] - 1
-    growth = np.exp((head - compounded[covering + 1]).take(start) + (tail + compounded[covering]).take(end))
+    # The business days whose rates cover a period's first and last nights. Either may be only partly inside it.
+    covering = np.cumsum(is_open) - 1
+    first, last = covering.take(periods.start - days[0]), covering.take(periods.end - 1 - days[0])
+    head = rate.take(first - lag) * year_fraction(as_of + periods.start, dates.take(first + 1), index.day_count)
+    tail = rate.take(last - lag) * year_fraction(dates.take(last), as_of + periods.end, index.day_count)
+    offset = ((np.cumsum(is_used) - 1) * len(days)).take(lag)
+    growth = (1 + head) * np.exp(compounded.take(offset + last) - compounded.take(offset + first + 1)) * (1 + tail)
 
-    observed = days[covering - lag]
-    first_unfixed = days[min(int(is_fixed.sum()) + lag, len(days) - 1)]
-    return growth, np.maximum(periods.start, first_unfixed), observed.take(start), observed.take(end)
+    first_unfixed = days.take(np.minimum(is_fixed.sum() + lag, len(days) - 1))
+    return growth, np.maximum(periods.start, first_unfixed), days.take(first - lag), days.take(last - lag)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xva.products.batch import Batch, Claims, asset_column, present_values
+from xva.products.batch import Batch, Claims, present_values
 from xva.products.contracts import Holdings
 from xva.products.fx_forwards import fx_risk
 from xva.products.rights import Exchanges, Options, extended
@@ -17,35 +17,36 @@ def compile_fx_options(batch: Batch) -> Iterator[Claims]:
     expired = batch.days("expiry") <= 0
     cause = "it has expired but not settled: book an fx_forward if it was exercised, and otherwise remove it"
     batch.take(expired).refuse("expiry", cause, "exercise not known")
-    for (received, paid), alike in batch.take(~expired).groups("receive_currency", "pay_currency"):
-        if not all([alike.has_currency(received, "receive_currency"), alike.has_currency(paid, "pay_currency")]):
-            continue
-        # Every option on a pair is on the same one of its currencies, so that a call and a put make a forward.
-        call = 1 if market.asset_ids[received] > market.asset_ids[paid] else -1
-        asset, other = (received, paid)[::call]
-        units, amount = (alike.numbers("receive_notional"), alike.numbers("pay_notional"))[::call]
-        end, expiry, sign = alike.days("end"), alike.days("expiry"), directions(alike)
-        price, discount = present_values(market, asset, end), present_values(market, other, end)
-        exchanges = extended(
-            Exchanges,
-            Holdings.known(alike.trade, units * price, asset_column(market, asset, len(alike)), end),
-            strike=amount * discount,
-            strike_currency=market.asset_ids[other],
-            expiry=expiry,
-            call=call,
-            sign=sign,
-        )
-        risk = replace(
-            fx_risk(alike, asset, other),
-            sign=sign,
-            notional=units,
-            other_notional=amount,
-            call=exchanges.call,
-            expiry=expiry,
-            forward=price / discount,
-            strike=np.divide(amount, units, out=np.zeros(len(alike)), where=units > 0),
-        )
-        yield replace(exchange_claims(exchanges), risk=(risk,))
+    batch = batch.take(~expired).with_currencies("receive_currency", "pay_currency")
+    terms = fx_risk(batch)
+    # Every option on a pair is on the same one of its currencies, so that a call and a put make a forward.
+    is_call = terms.asset > terms.other
+    asset, other = np.maximum(terms.asset, terms.other), np.minimum(terms.asset, terms.other)
+    units, amount = np.where(is_call, [terms.notional, terms.other_notional], [terms.other_notional, terms.notional])
+    end, expiry, sign = batch.days("end"), batch.days("expiry"), directions(batch)
+    price, discount = present_values(market, asset, end), present_values(market, other, end)
+    exchanges = extended(
+        Exchanges,
+        Holdings.known(batch.trade, units * price, asset, end),
+        strike=amount * discount,
+        strike_currency=other,
+        expiry=expiry,
+        call=np.where(is_call, 1, -1),
+        sign=sign,
+    )
+    risk = replace(
+        terms,
+        sign=sign,
+        asset=asset,
+        notional=units,
+        other=other,
+        other_notional=amount,
+        call=exchanges.call,
+        expiry=expiry,
+        forward=price / discount,
+        strike=np.divide(amount, units, out=np.zeros(len(batch)), where=units > 0),
+    )
+    yield replace(exchange_claims(exchanges), risk=(risk,))
 
 
 def compile_price_options(batch: Batch) -> Iterator[Claims]:

@@ -63,8 +63,7 @@ class Findings:
         missing = np.arange(spans[1].min(), 0)
         missing = missing[np.isnan(fixings_on(self._market, name, missing))]
         if calendar is not None:
-            open_days = self._market.conventions.calendar(calendar)
-            missing = missing[np.is_busday(self._market.as_of + missing, busdaycal=open_days)]
+            missing = missing[self._market.conventions.calendars(calendar).is_open(self._market.as_of + missing)]
         trade, first, last, source = spans[:, np.lexsort((spans[1], spans[0]))]
         low, high = np.searchsorted(missing, first), np.searchsorted(missing, last, side="right")
         # Both legs of a trade may need one day, which counts once.

@@ -14,34 +14,32 @@ _CURRENCIES = ("receive_currency", "pay_currency", "settlement_currency")
 
 
 def compile_fx_forwards(batch: Batch) -> Iterator[Claims]:
-    for currencies, alike in batch.take(batch.days("end") > 0).groups(*_CURRENCIES):
-        found = [alike.has_currency(name, column) for name, column in zip(currencies, _CURRENCIES, strict=True) if name]
-        if not all(found):
-            continue
-        received, paid, settlement = currencies
-        if settlement:
-            timely = alike.dates("fixing_date") <= alike.dates("end")
-            cause = "a non-deliverable forward needs a fixing date on or before its end"
-            alike.take(~timely).refuse("fixing_date", cause, "fixing date")
-            alike = alike.take(timely)
-        for (side, sign), currency in zip(SIDES.items(), (received, paid), strict=True):
-            amount = sign * alike.numbers(f"{side}_notional")
-            if settlement in ("", currency):
-                yield Claims((known_amounts(batch.market, currency, alike.trade, amount, alike.days("end")),))
-            else:
-                yield Claims(_converted(alike, amount, currency, settlement))
-        yield Claims(risk=(fx_risk(alike, received, paid),))
+    batch = batch.take(batch.days("end") > 0).with_currencies(*_CURRENCIES)
+    timely = batch.equals("settlement_currency", "") | (batch.dates("fixing_date") <= batch.dates("end"))
+    cause = "a non-deliverable forward needs a fixing date on or before its end"
+    batch.take(~timely).refuse("fixing_date", cause, "fixing date")
+    batch = batch.take(timely)
+    settlement = batch.assets("settlement_currency")
+    for side, sign in SIDES.items():
+        column, notional = f"{side}_currency", f"{side}_notional"
+        is_delivered = (settlement < 0) | (settlement == batch.assets(column))
+        delivered = batch.take(is_delivered)
+        amount, pay = sign * delivered.numbers(notional), delivered.days("end")
+        yield Claims((known_amounts(batch.market, delivered.assets(column), delivered.trade, amount, pay),))
+        for currencies, alike in batch.take(~is_delivered).groups(column, "settlement_currency"):
+            yield Claims(_converted(alike, sign * alike.numbers(notional), *currencies))
+    yield Claims(risk=(fx_risk(batch),))
 
 
-def fx_risk(batch: Batch, received: str, paid: str) -> RiskTerms:
+def fx_risk(batch: Batch) -> RiskTerms:
     """The terms of exchanging the two legs' notionals on `end`."""
     return RiskTerms.build(
         batch.trade,
         risk_class=RiskClass.FX,
         sign=1,
-        asset=batch.market.asset_ids[received],
+        asset=batch.assets("receive_currency"),
         notional=batch.numbers("receive_notional"),
-        other=batch.market.asset_ids[paid],
+        other=batch.assets("pay_currency"),
         other_notional=batch.numbers("pay_notional"),
         end=batch.days("end"),
         last=batch.days("end"),

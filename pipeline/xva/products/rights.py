@@ -54,7 +54,7 @@ class Underlying(Holdings):
 
 def extended(kind: type[Wider], holdings: Holdings, **more: Any) -> Wider:
     """`holdings` with further columns, each an array or one value for all."""
-    columns = {name: np.broadcast_to(values, len(holdings)).copy() for name, values in more.items()}
+    columns = {name: np.full(len(holdings), values) for name, values in more.items()}
     return kind(**{column.name: getattr(holdings, column.name) for column in fields(Holdings)}, **columns)
 
 

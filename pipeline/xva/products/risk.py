@@ -70,9 +70,10 @@ def _zeros(column: str, length: int) -> np.ndarray:
 
 def notional_steps(trade: Ints, day: Ints, notional: Floats) -> np.ndarray:
     """The `steps` of each distinct trade, from its notional on ascending days. Rows are in the order of `trade`."""
-    is_first = np.r_[True, trade[1:] != trade[:-1]]
-    changes = np.flatnonzero(is_first | (notional != np.roll(notional, 1)))
-    edges = np.r_[np.flatnonzero(is_first[changes]), len(changes)]
+    is_first, is_new = np.ones((2, len(trade)), bool)
+    is_first[1:], is_new[1:] = trade[1:] != trade[:-1], notional[1:] != notional[:-1]
+    changes = np.flatnonzero(is_first | is_new)
+    edges = np.append(np.flatnonzero(is_first[changes]), len(changes))
     table = np.column_stack([day[changes], notional[changes]])
     steps = np.full(len(edges) - 1, None)
     varying = np.flatnonzero(np.diff(edges) > 1)

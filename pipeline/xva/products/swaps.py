@@ -15,8 +15,7 @@ from xva.products.risk import RiskClass, RiskTerms, notional_steps
 def compile_swaps(batch: Batch) -> list[Claims]:
     legs, market = list(dated_legs(batch)), batch.market
     claims = [Claims(risk=(swap_risk(legs, market),))]
-    for leg in legs:
-        coupons = project_coupons(leg, market, batch.findings) if leg.index else None
+    for leg, coupons in zip(legs, project_coupons(legs, market, batch.findings), strict=True):
         claims.append(Claims(leg_holdings(leg, coupons, market), (margin_holdings(leg, market),)))
     return claims
 
@@ -74,7 +73,7 @@ def swap_risk(legs: Sequence[Leg], market: Market) -> RiskTerms:
     start, end, last, coupon = np.full(shape, np.iinfo(np.int32).max), *np.zeros((2, *shape), int), np.zeros(shape)
     numbers = {name: number for number, name in enumerate(market.conventions.indices, 1)}
     for leg, first, owner in zip(legs, heads, owners, strict=True):
-        periods, final = leg.periods, np.r_[first[1:], len(leg.periods)] - 1
+        periods, final = leg.periods, np.append(first[1:], len(leg.periods)) - 1
         at = list(SIDES).index(leg.side), np.searchsorted(trade, owner)
         size = np.abs(periods.notional)
         currency[at], index[at] = market.asset_ids[leg.currency], numbers[leg.index.name] if leg.index else 0

@@ -9,7 +9,7 @@ from xva.arrays import Floats, Ints
 from xva.market.dates import days_after
 from xva.products.batch import SIDES, Batch, Claims, present_values
 from xva.products.contracts import Holdings
-from xva.products.coupons import project_coupons
+from xva.products.coupons import Coupons, project_coupons
 from xva.products.legs import Leg, dated_legs
 from xva.products.rights import Exercises, Options, Underlying, extended
 from xva.products.swaps import leg_holdings, swap_risk
@@ -41,7 +41,8 @@ def compile_swaptions(batch: Batch) -> Iterator[Claims]:
 
     useful = (day > 0) & (day <= latest[owner])
     owner, day, sign = owner[useful], day[useful], directions(batch)
-    parts = [_underlying(batch, leg) for leg in legs]
+    coupons = project_coupons(legs, batch.market, batch.findings)
+    parts = [_underlying(batch, leg, own) for leg, own in zip(legs, coupons, strict=True)]
     risk = swap_risk(legs, batch.market)
     at, last = np.searchsorted(batch.trade, risk.trade), np.zeros(len(batch), np.int32)
     np.maximum.at(last, owner, day)
@@ -66,9 +67,8 @@ def _exercise_days(batch: Batch) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(batch)), texts.str.count(" ") + 1), days_after(batch.market.as_of, dates)
 
 
-def _underlying(batch: Batch, leg: Leg) -> Underlying:
+def _underlying(batch: Batch, leg: Leg, coupons: Coupons | None) -> Underlying:
     periods = leg.periods
-    coupons = project_coupons(leg, batch.market, batch.findings) if leg.index else None
     by_period = replace(leg, periods=replace(periods, trade=np.arange(len(periods))))
     holdings = Holdings.join([Holdings.empty(), *leg_holdings(by_period, coupons, batch.market)])
     period = holdings.trade
