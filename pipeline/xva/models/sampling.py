@@ -1,4 +1,4 @@
-"""Normal draws: scrambled Sobol points on a Brownian bridge, in independent strands.
+"""Normal draws: scrambled Sobol points on a Brownian bridge, then antithetic pairs, in independent strands.
 
 A run's paths are dealt to `STRANDS` strands. Each is an unbiased sample with its own scrambling, so the spread of the
 strands' means gives an honest standard error. A block holds a slice of every strand.
@@ -64,12 +64,20 @@ def standard_error(parts: Floats, paths: int) -> Floats:
     return np.sqrt(np.square(residuals, out=residuals) @ (1 / shares) / (strands - 1))
 
 
+def plain_normals(generator: np.random.Generator, shape: tuple[int, ...], block: Block, *, paired: bool) -> Floats:
+    """[*shape, paths]. If `paired`, and the paths divide so, each strand's second half mirrors its first."""
+    if not paired or block.paths % (2 * STRANDS):
+        return generator.standard_normal((*shape, block.paths), dtype=np.float32)
+    half = generator.standard_normal((*shape, STRANDS, 1, block.paths // (2 * STRANDS)), dtype=np.float32)
+    return (half * np.array([[1], [-1]], np.float32)).reshape(*shape, block.paths)
+
+
 def brownian_increments(
     times: Floats, *, factors: int, block: Block, seed: int, generator: np.random.Generator, sobol: bool
 ) -> Floats:
     """Independent standard normals [steps, factors, paths], whose running sums take their shape from Sobol points."""
     steps = len(times) - 1
-    draws = generator.standard_normal((steps, factors, block.paths), dtype=np.float32)
+    draws = plain_normals(generator, (steps, factors), block, paired=sobol)
     if not sobol:
         return draws
     leading = draws.reshape(-1, block.paths)[:SOBOL_DIMENSIONS]

@@ -12,7 +12,7 @@ from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
 from xva.models import gaussian
 from xva.models.model import Loading, Model
-from xva.models.sampling import Block, brownian_increments
+from xva.models.sampling import Block, brownian_increments, plain_normals
 
 #: Days. All days of a step share one pair of bridge draws, so steps are kept shorter than most coupons.
 LONGEST_STEP = 92
@@ -184,7 +184,7 @@ def simulate(model: Model, days: Ints, block: Block, *, seed: int, sobol: bool =
     current = np.zeros((count, 2, block.paths))
     for step, length in enumerate(steps):
         transition, root = matrices[length]
-        fresh = generator.standard_normal((count, 3, block.paths), dtype=np.float32)
+        fresh = plain_normals(generator, (count, 3), block, paired=sobol)
         normals = np.stack([levels[step], fresh[:, 0]], axis=1, dtype=np.float64).reshape(2 * count, -1)
         scaled = root * np.repeat(volatilities[:, step], 2)[:, None]
         current = transition @ current + (scaled @ normals).reshape(current.shape)
