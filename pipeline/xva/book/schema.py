@@ -233,7 +233,7 @@ MODELS = Table(
             required=True,
         ),
         Column("until", "pillar", "End of this piece of a piecewise constant parameter"),
-        Column("value", "rate", "The parameter's value", required=True),
+        Column("value", "rate", "The parameter's value; if empty, it is fitted to volatilities"),
     ),
     key=("factor", "parameter", "until"),
     required=True,
