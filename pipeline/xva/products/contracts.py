@@ -4,7 +4,7 @@ Days are counted from `as_of`. Assets are positions in `Market.assets`. `trade` 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -22,7 +22,7 @@ class Columns:
         return len(self.trade)
 
     def take(self, rows: Any) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+        return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

@@ -65,21 +65,27 @@ def swap_risk(legs: Sequence[Leg], market: Market) -> RiskTerms:
     Two currencies make an FX trade. Otherwise the notional and direction are those of the floating leg; of a basis
     swap's larger leg, and its first index; or of the larger fixed leg, which loses as rates rise.
     """
-    heads = [first_rows(leg.periods.trade) for leg in legs]
-    owners = [leg.periods.trade[first] for leg, first in zip(legs, heads, strict=True)]
+    owners = [leg.periods.trade[first_rows(leg.periods.trade)] for leg in legs]
     trade = np.unique(np.concatenate([np.zeros(0, np.int32), *owners]))
     shape = (len(SIDES), len(trade))
     currency, index, notional, steps = np.full(shape, -1), np.zeros(shape, int), np.zeros(shape), np.full(shape, None)
     start, end, last, coupon = np.full(shape, np.iinfo(np.int32).max), *np.zeros((2, *shape), int), np.zeros(shape)
     numbers = {name: number for number, name in enumerate(market.conventions.indices, 1)}
-    for leg, first, owner in zip(legs, heads, owners, strict=True):
-        periods, final = leg.periods, np.append(first[1:], len(leg.periods)) - 1
-        at = list(SIDES).index(leg.side), np.searchsorted(trade, owner)
-        size = np.abs(periods.notional)
-        currency[at], index[at] = market.asset_ids[leg.currency], numbers[leg.index.name] if leg.index else 0
-        notional[at], coupon[at] = size[first], size[first] * periods.rate[first]
-        steps[at] = notional_steps(periods.trade, periods.start, size)
-        start[at], end[at], last[at] = periods.start[first], periods.end[final], periods.pay[final]
+    for row, side in enumerate(SIDES):
+        if not (own := [leg for leg in legs if leg.side == side]):
+            continue
+        owner, begins, ends, pay, amount, rate = (
+            np.concatenate([getattr(leg.periods, name) for leg in own])
+            for name in ("trade", "start", "end", "pay", "notional", "rate")
+        )
+        first, size = first_rows(owner), np.abs(amount)
+        at, final = (row, np.searchsorted(trade, owner[first])), np.append(first[1:], len(owner)) - 1
+        of_leg = np.searchsorted(np.cumsum([len(leg.periods) for leg in own]), first, side="right")
+        currency[at] = np.take([market.asset_ids[leg.currency] for leg in own], of_leg)
+        index[at] = np.take([numbers[leg.index.name] if leg.index else 0 for leg in own], of_leg)
+        notional[at], coupon[at] = size[first], size[first] * rate[first]
+        steps[at] = notional_steps(owner, begins, size)
+        start[at], end[at], last[at] = begins[first], ends[final], pay[final]
 
     is_fx = (currency >= 0).all(axis=0) & (currency[0] != currency[1])
     floats = index > 0
