@@ -105,16 +105,12 @@ def run(site, book, tmp_path):
     return lambda **options: xva.run(book, **places | options)
 
 
-def test_several_hosts_give_the_local_figures(site, servers, undisturbed):
+def test_several_hosts_give_the_local_figures_and_mend_a_damaged_object(site, servers, run, undisturbed):
     run_nightly(site, undisturbed, [servers["postgres"].password, deployment.OBJECTS_PASSWORD])
-
-
-def test_a_damaged_object_is_made_again(run, undisturbed, tmp_path):
-    run()
     files = s3fs.S3FileSystem(use_listings_cache=False)
-    path = files.glob(f"xva/{tmp_path.name}/*/*/value/*")[0]
+    path = files.glob("xva/cubes/*/*/value/*")[0]
     files.pipe(path, files.cat(path)[:-1])
-    again = run(warehouse=tmp_path / "second.sqlite")
+    again = run(store="s3://xva/cubes")
     assert again.reused_cube_tasks == CUBE_TASKS - 1
     assert_same_figures(again, undisturbed)
 

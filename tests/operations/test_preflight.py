@@ -11,7 +11,6 @@ from xva.book.reading import read_contents
 from xva.runs import limits
 from xva.runs.examination import examine
 from xva.runs.plan import lay_out, make_plan
-from xva.samples.generate import generate_book
 from xva.store.files import Store
 
 
@@ -110,7 +109,9 @@ def test_a_limit_is_the_largest_size_allowed(book, monkeypatch, limit, size):
 
 
 def test_a_large_bank_is_within_the_limits(tmp_path):
-    book = generate_book(tmp_path, trades=8000, netting_sets=8000, paths=100_000, grid=["104x1W", "396x1M"])
+    sets = {f"N{n}": dict(csa="two_way", counterparty=f"CP{n % 400}", funding_set=f"F{n % 20}") for n in range(8000)}
+    trades = [cash_flow("C", "N0", 1.0, "2027-06-01")]
+    book = write_book(tmp_path, trades, sets, paths=100_000, grid=["104x1W", "396x1M"])
     layout = layout_of(book)
     limits.check_limits(layout)
     assert limits.cube_bytes(layout) > 8000 * 100_000 * 500 * 4

@@ -162,10 +162,10 @@ def test_two_identical_runs_at_once_publish_once(book, client, undisturbed, tmp_
         assert_same_figures(run, undisturbed)
 
 
-def test_two_different_runs_at_once_both_land(book, client, undisturbed, tmp_path, warehouse_url):
+def test_two_different_runs_at_once_both_land(book, client, undisturbed, tmp_path):
     other = small_book(tmp_path / "other", hazard=0.05)
-    ours, theirs = side_by_side([book, other], home=tmp_path, warehouse=warehouse_url, client=client)
-    stored = stored_runs(warehouse=warehouse_url)
+    ours, theirs = side_by_side([book, other], home=tmp_path, client=client)
+    stored = stored_runs(tmp_path)
     assert {run.run_id for run in stored} == {ours.run_id, theirs.run_id}
     assert [run.is_current for run in stored] == [True, False]
     assert_same_figures(ours, undisturbed)
