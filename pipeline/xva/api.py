@@ -118,9 +118,10 @@ def run(
     with Cluster(client=client, scheduler=scheduler, workers=workers) as cluster:
         from xva.book.reading import read_contents
         from xva.runs.nightly import run_book
-        from xva.runs.reproducing import stored_overrides
 
         if isinstance(book, Run):
+            from xva.runs.reproducing import stored_overrides
+
             contents = book._warehouse.inputs(book.run_id)
             overrides = stored_overrides(book._warehouse, book.run_id, overrides)
             on_error = "exclude" if book.exclusions else on_error

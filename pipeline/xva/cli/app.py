@@ -4,6 +4,7 @@ A command prints through `output`, and fails by raising `UsageError` (status 2) 
 """
 
 import atexit
+import gc
 import logging
 import os
 import signal
@@ -95,6 +96,9 @@ def _interrupt(*_: object) -> NoReturn:
 def main() -> NoReturn:
     """Every file is closed by the end of a command, so the interpreter's slow teardown is left out."""
     output.capture_library_messages()
+    # Loading the libraries makes many objects and little garbage, and a local scheduler shares this process.
+    gc.set_threshold(100_000, 20, 20)
+    sys.setswitchinterval(0.001)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
     status = execute(sys.argv[1:])

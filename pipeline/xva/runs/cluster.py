@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 _WORKER_ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # Tasks free and take arrays of a few megabytes all the time; handing each back to the system costs page faults.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    # Each task takes about the memory that the last one freed. Handing it back to the system would cost page faults.
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_TRIM_THRESHOLD_": str(2 << 30),
 }
 _LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,

@@ -42,7 +42,6 @@ def run_book(
     progress: Progress | None = None,
 ) -> Published:
     stopwatch, store = Stopwatch(progress), Store.at(home.store)
-    opening = preflight.OpeningWarehouse(home.warehouse)
 
     def survey_trades(survey: Callable[[pd.DataFrame], Survey], pieces: list[pd.DataFrame]) -> Iterable[Survey]:
         if len(pieces) < 2:
@@ -57,9 +56,10 @@ def run_book(
     folder = identity.cube_folder(examined)
     layout = lay_out(examined, make_plan(examined, store, folder))
     limits.check_limits(layout)
-    warehouse = opening.result()
-    warehouse.check_publishable(settings.name, settings.as_of, run_id, supersede_signed)
     preflight.check_store(store, cluster.client)
+    warehouse = preflight.check_warehouse(
+        home.warehouse, lambda found: found.check_publishable(settings.name, settings.as_of, run_id, supersede_signed)
+    )
     with ExitStack() as claim:
         with preflight.storage_failures(store):
             manifest = read_manifest(store, folder)
@@ -71,7 +71,7 @@ def run_book(
         with preflight.storage_failures(store):
             _write_manifest(examined, layout, outputs)
         stopwatch.progress("publish", 0, 1)
-        warehouse.publish(_record(run_id, examined, layout, outputs, stopwatch), supersede_signed=supersede_signed)
+        warehouse().publish(_record(run_id, examined, layout, outputs, stopwatch), supersede_signed=supersede_signed)
     stopwatch.progress("publish", 1, 1)
     reused = [*(part.reused for part in outputs.simulated), *(part.reused for part in outputs.valued)]
     return Published(run_id, len(reused), sum(reused))

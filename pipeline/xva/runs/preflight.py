@@ -1,10 +1,13 @@
 """Tries the warehouse and the store before anything is simulated."""
 
 import asyncio
-import importlib
+import os
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from distributed import Client
 
@@ -14,30 +17,41 @@ from xva.runs.software import explain, on_workers
 from xva.runs.waiting import Background, timeout
 from xva.secrets import redact_url
 from xva.store.files import Store, is_storage_failure
-from xva.warehouse.warehouse import Warehouse
+
+if TYPE_CHECKING:
+    from xva.warehouse.warehouse import Warehouse
 
 PROBE_PREFIX = ".probe-"
 
 
-class OpeningWarehouse:
-    """Connects in the background. A missing warehouse is made only by `result`, so a refused book leaves none."""
+def check_warehouse(url: str, check: Callable[["Warehouse"], None]) -> Callable[[], "Warehouse"]:
+    """Open the warehouse and `check` it, or raise XvaError. The function that is returned gives it.
 
-    def __init__(self, url: str) -> None:
-        self._url, self._existing = url, Background(lambda: _existing_warehouse(url))
+    An SQLite file that is yet to be made has nothing to check but its folder, so it is made while the run computes.
+    """
 
-    def result(self) -> Warehouse:
-        try:
-            return self._existing.result(timeout()) or Warehouse.open(self._url)
-        except TimeoutError as error:
-            raise XvaError(f"Cannot reach the warehouse {redact_url(self._url)}: {error}.") from None
+    def opened(*, create: bool = True) -> "Warehouse":
+        from xva.warehouse.warehouse import Warehouse
 
+        return Warehouse.open(url, create=create)
 
-def _existing_warehouse(url: str) -> Warehouse | None:
+    if _is_new_file(Path(url)):
+        return partial(Background(opened).result, None)
     try:
-        return Warehouse.open(url, create=False)
-    except UsageError:
-        importlib.import_module("alembic.command")
-        return None
+        # Only the first answer has a time limit: making or migrating the warehouse may rightly wait for a lock.
+        with suppress(UsageError):
+            Background(partial(opened, create=False)).result(timeout())
+    except TimeoutError as error:
+        raise XvaError(f"Cannot reach the warehouse {redact_url(url)}: {error}.") from None
+    check(warehouse := opened())
+    return lambda: warehouse
+
+
+def _is_new_file(path: Path) -> bool:
+    if not path.is_absolute() or os.path.lexists(path):
+        return False
+    folder = next(parent for parent in path.parents if os.path.lexists(parent))
+    return folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)
 
 
 def check_store(store: Store, client: Client) -> None:

@@ -35,7 +35,7 @@ class Background(Generic[T]):
         self._thread = threading.Thread(target=self._run, args=(call,), daemon=True)
         self._thread.start()
 
-    def result(self, seconds: float) -> T:
+    def result(self, seconds: float | None) -> T:
         """What the call returned or raised. Raises TimeoutError if it is still going after `seconds`."""
         self._thread.join(seconds)
         if self._thread.is_alive():

@@ -45,7 +45,7 @@ def write_by_date(path: Path, labels: Mapping[str, Sequence[str]], block: Block,
     Keys on every cell would take longer to write than the numbers do.
     """
     rows = np.repeat(np.arange(values.shape[1], dtype=np.int32), block.paths)
-    keys = {name: pa.DictionaryArray.from_arrays(rows, pa.array(ids, pa.string())) for name, ids in labels.items()}
+    keys = {name: pa.array(ids, pa.string()).dictionary_encode().take(rows) for name, ids in labels.items()}
     write_columns(
         path, keys | {"path": path_column(block, values.shape[1])}, dict(zip(map(str, dates), values, strict=True))
     )
