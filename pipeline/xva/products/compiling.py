@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from xva.arrays import Ints
 from xva.market.snapshot import Market
@@ -61,11 +63,12 @@ def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market
     everyone = np.arange(len(trades), dtype=np.int32)
     batch = Batch(everyone, trades, _steps(trades, schedules), market, Findings(trades, market))
     claims: list[Claims] = []
-    for (product,), alike in batch.groups("product"):
-        if product in PRODUCTS:
-            claims += PRODUCTS[product](alike)
-        else:
-            alike.refuse("product", f"the product {product} is not supported", "unsupported product")
+    for compile_product in dict.fromkeys(PRODUCTS.values()):
+        alike = batch.take(batch.equals("product", *(name for name in PRODUCTS if PRODUCTS[name] is compile_product)))
+        if len(alike):
+            claims += compile_product(alike)
+    for (product,), alike in batch.take(~batch.equals("product", *PRODUCTS)).groups("product"):
+        alike.refuse("product", f"the product {product} is not supported", "unsupported product")
 
     holdings = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.holdings)])
     margin = Holdings.join([Holdings.empty(), *(part for claim in claims for part in claim.margin)])
@@ -83,5 +86,7 @@ def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market
 def _steps(trades: pd.DataFrame, schedules: pd.DataFrame) -> pd.DataFrame:
     if schedules.empty:
         return schedules
-    steps = schedules.assign(trade=pd.Index(trades["trade_id"]).get_indexer(schedules["trade_id"]))
+    named, present = (pa.array(table["trade_id"].astype(str), pa.large_string()) for table in (schedules, trades))
+    position = pc.index_in(named, value_set=present)
+    steps = schedules.assign(trade=position.fill_null(-1).to_numpy())
     return steps[steps["trade"] >= 0].sort_values(["trade", "from"])
