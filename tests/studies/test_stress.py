@@ -35,7 +35,7 @@ def test_each_scenario_agrees_with_editing_the_book_and_running_it(run_desk, bas
         ("downgrade", "threshold", "DEALER", "", "set", 0),
         ("downgrade", "credit", "BANK", "", "relative", "100%"),
         ("downgrade", "credit", "LINKED", "5Y", "set", "2%"),
-        ("downgrade", "curve", "ACME", "", "add", "1%"),
+        ("downgrade", "dividend", "ACME", "", "add", "1%"),
     )
     sets, spots, cds = DESK["netting_sets"], DESK["spots"], [row for row in DESK["curves"] if row[2] == "cds"]
     by_hand = {
@@ -91,7 +91,7 @@ def test_shifts_reach_discount_factors_crosses_commodities_and_volatility_quotes
                 "EURGBP": 0.8 * scale,
                 "OIL": dict(value=70 * scale, currency="EUR"),
             },
-            curves=[("OIL", "1Y", "price", 72 * scale), ("EUR", "1Y", "discount", 0.97 * math.exp(-rate))],
+            curves=[("OIL", "1Y", "price", 72 * scale + 600 * rate), ("EUR", "1Y", "discount", 0.97 * math.exp(-rate))],
             models=[row for row in usual_models() if row[0] != "EURUSD"]
             + two_factors("OIL", "two_factor", 1, 0.3, 0, 0.1, 0),
             paths=32,
@@ -103,6 +103,7 @@ def test_shifts_reach_discount_factors_crosses_commodities_and_volatility_quotes
         tmp_path,
         ("all", "spot", "OIL", "", "relative", "20%"),
         ("all", "spot", "EURGBP", "", "relative", "20%"),
+        ("all", "forward", "OIL", "1Y", "add", 6),
         ("all", "rates", "EUR", "", "add", "1%"),
         ("all", "volatility", "USDEUR", "1Y", "add", "5%"),
     )
@@ -114,7 +115,9 @@ def test_shifts_reach_discount_factors_crosses_commodities_and_volatility_quotes
 
 
 def test_a_zero_shift_gives_exactly_zero(base, tmp_path):
-    kinds = dict(rates="", spot="USDEUR", volatility="", credit="", funding="", curve="ACME", threshold="")
+    kinds = dict(
+        rates="", spot="USDEUR", volatility="", credit="", funding="", spread="LEND", dividend="", threshold=""
+    )
     path = scenarios(
         tmp_path, *((mode, k, name, "", mode, 0) for mode in ("add", "relative") for k, name in kinds.items())
     )
@@ -159,5 +162,5 @@ def test_every_problem_of_the_file_is_named_before_anything_is_valued(base, tmp_
 
 
 def test_a_shift_that_looks_like_basis_points_without_their_sign_draws_a_warning(base, tmp_path):
-    study = xva.stress(scenarios(tmp_path, ("wide", "funding", "LEND", "", "add", 1)), run=base.run)
+    study = xva.stress(scenarios(tmp_path, ("wide", "spread", "LEND", "", "add", 1)), run=base.run)
     assert "1 means 100%" in study.warnings[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ BLOCK_PATHS = 2048
 BLOCK_BYTES = 800_000_000
 #: From this many cells (netting sets and a fiftieth of the trades, times dates and paths), a run counts as large.
 LARGE_RUN = 150_000_000
+
+#: Thousands of entities share a few sectors and ratings.
+_cva_weight = cache(cva_weight)
 
 
 @dataclass(frozen=True)
@@ -207,7 +211,7 @@ def _entity(row: Mapping[str, Any], spreads: Spreads) -> Entity:
         wrong_way=row["wrong_way"],
         bonds=spreads.curves[row["bond_curve"]] if row["bond_curve"] else None,
         risk_weight=weight,
-        cva_weight=cva_weight(row["sector"], row["rating"]),
+        cva_weight=_cva_weight(row["sector"], row["rating"]),
     )
 
 

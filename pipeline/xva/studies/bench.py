@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from xva.runs.cluster import Cluster
 from xva.runs.progress import Progress, Stopwatch
@@ -99,7 +100,8 @@ class Bench(ExitStack):
         self, function: Callable[..., Ledger], jobs: Sequence[tuple[Any, ...]], *, on_cluster: bool
     ) -> list[Ledger]:
         if not (on_cluster and jobs):
-            return [function(*job) for job in jobs]
+            with threadpool_limits(1):
+                return [function(*job) for job in jobs]
         from xva.runs.submitting import Tasks
 
         if not self._started:

@@ -67,7 +67,7 @@ def _funding(case: Case) -> Bumps:
     names |= {accounting.funding_curve} if accounting.funding != "none" else set()
     for name in sorted(names):
         pillars = book.curves["pillar"][is_in(book.curves["curve"], [name]) & is_in(book.curves["type"], ["spread"])]
-        yield from _by_pillar(case, f"funding {name}", Shift("curve", name, "", "add", BASIS_POINT), pillars.tolist())
+        yield from _by_pillar(case, f"funding {name}", Shift("spread", name, "", "add", BASIS_POINT), pillars.tolist())
 
 
 def _modelled(case: Case, kind: str) -> list[str]:

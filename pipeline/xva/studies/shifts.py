@@ -65,7 +65,7 @@ def credit_curves(book: Book, name: str) -> Flags:
     """The rows of `curves` for an entity, or for every entity but the bank."""
     curves = book.entities.set_index("entity")["credit_curve"]
     if name:
-        _require([name] if name in curves.index else [], name, curves.index, "in entities")
+        _require([name] if name in curves.index else [], name, curves.index, "an entity")
         if not curves[name]:
             raise Unfit("name", f"{name} has a proxy, and no curve of its own to shift; shift its peers")
     chosen = {curves[name]} if name else set(curves) - {curves[book.settings.own_entity]}
@@ -73,8 +73,12 @@ def credit_curves(book: Book, name: str) -> Flags:
 
 
 def _rates(shift: Shift, book: Book, market: Market) -> Book:
+    return _yields(shift, book, market, rate_curves(book, market, shift.name))
+
+
+def _yields(shift: Shift, book: Book, market: Market, rows: Flags) -> Book:
     """A discount factor moves by its zero rate."""
-    rows, days = _at_pillar(shift, book.curves["pillar"], rate_curves(book, market, shift.name), market)
+    rows, days = _at_pillar(shift, book.curves["pillar"], rows, market)
     values, years = book.curves["value"].to_numpy()[rows], days / YEAR
     factors = is_in(book.curves["type"], ["discount"])[rows]
     zero = -np.log(np.where(factors, values, 1.0)) / np.maximum(years, 1 / YEAR)
@@ -94,18 +98,32 @@ def _credit(shift: Shift, book: Book, market: Market) -> Book:
 
 
 def _funding(shift: Shift, book: Book, market: Market) -> Book:
-    """The curves of a funding set, or of all; or one spread curve."""
-    funds, spreads = book.funding_sets, is_in(book.curves["type"], ["spread"])
+    funds = book.funding_sets
     chosen = funds[is_in(funds["funding_set"], [shift.name])] if shift.name else funds
-    known = set(book.curves["curve"][spreads])
-    names = {*chosen["borrow_curve"], *chosen["lend_curve"]} or known & {shift.name}
-    _require(names, shift.name, [*funds["funding_set"], *known], "a funding set or a spread curve")
-    return _quotes(shift, book, market, spreads & is_in(book.curves["curve"], names))
+    _require(chosen, shift.name, funds["funding_set"].tolist(), "a funding set")
+    rows = is_in(book.curves["curve"], {*chosen["borrow_curve"], *chosen["lend_curve"]})
+    return _quotes(shift, book, market, rows & is_in(book.curves["type"], ["spread"]))
 
 
-def _curve(shift: Shift, book: Book, market: Market) -> Book:
-    rows = is_in(book.curves["curve"], [shift.name])
-    _require(np.flatnonzero(rows), shift.name, book.curves["curve"].unique(), "in curves")
+def _spread(shift: Shift, book: Book, market: Market) -> Book:
+    return _named_curve(shift, book, market, ["spread"], "a spread curve")
+
+
+def _dividend(shift: Shift, book: Book, market: Market) -> Book:
+    equities = [asset.name for asset in market.assets if asset.kind == "equity"]
+    chosen = [name for name in equities if shift.name in ("", name)]
+    _require(chosen, shift.name, equities, "an equity")
+    return _yields(shift, book, market, is_in(book.curves["curve"], chosen) & is_in(book.curves["type"], RATE_TYPES))
+
+
+def _forward(shift: Shift, book: Book, market: Market) -> Book:
+    return _named_curve(shift, book, market, ["price"], "a commodity's price curve")
+
+
+def _named_curve(shift: Shift, book: Book, market: Market, types: list[str], what: str) -> Book:
+    typed = is_in(book.curves["type"], types)
+    rows = typed & is_in(book.curves["curve"], [shift.name]) if shift.name else typed
+    _require(np.flatnonzero(rows), shift.name, book.curves["curve"][typed].unique(), what)
     return _quotes(shift, book, market, rows)
 
 
@@ -171,7 +189,9 @@ KINDS: dict[str, Callable[[Shift, Book, Market], Book]] = {
     "volatility": _volatility,
     "credit": _credit,
     "funding": _funding,
-    "curve": _curve,
+    "spread": _spread,
+    "dividend": _dividend,
+    "forward": _forward,
     "threshold": _threshold,
 }
 
@@ -207,7 +227,7 @@ def _with(table: pd.DataFrame, column: str, rows: Flags, values: Floats) -> pd.D
 
 def _require(found: Collection[object], name: str, known: Iterable[str], what: str) -> None:
     if not len(found):
-        cause = f"{name!r} is not {what}{spelling.suggestion(name, known)}" if name else f"must name what is {what}"
+        cause = f"{name!r} is not {what}{spelling.suggestion(name, known)}" if name else f"must name {what}"
         raise Unfit("name", cause)
 
 

@@ -36,7 +36,7 @@ SCENARIOS = Table(
     key=(),
 )
 #: An amount added to such a quote that is larger than this is more likely a percentage without its sign.
-_USUAL = {"rates": 0.2, "credit": 0.5, "funding": 0.2, "volatility": 2.0}
+_USUAL = {"rates": 0.2, "credit": 0.5, "funding": 0.2, "spread": 0.2, "dividend": 0.2, "volatility": 2.0}
 
 
 def run_stress(bench: Bench, run: StoredRun, path: Path) -> Study:

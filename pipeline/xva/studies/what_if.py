@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from xva.book.findings import is_in
 from xva.problems import UsageError, summarise
@@ -43,8 +44,10 @@ def run_what_if(
         )
         swaps = []
 
-    increment = Increment(run, base, proposal)
-    solved = {name: solve(increment, name) for name in swaps}
+    # As in a run's tasks: the matrices are too small for threads to pay.
+    with threadpool_limits(1):
+        increment = Increment(run, base, proposal)
+        solved = {name: solve(increment, name) for name in swaps}
     warnings += increment.warnings
     warnings += [f"No running spread on {name} leaves value_to_me unchanged." for name in swaps if not solved[name]]
     spreads = tuple(filter(None, solved.values()))
