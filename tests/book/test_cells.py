@@ -5,6 +5,7 @@ import datetime as dt
 import pytest
 
 from tests.book.books import SOUND, netting_set, only_problem, problems, read, trade
+from tests.market.tables import holidays
 from xva.book.dates import DateStyle, read_date
 from xva.book.numbers import read_number
 
@@ -164,4 +165,4 @@ def test_a_book_adds_its_own_index_and_calendar():
     index = book.conventions.indices[book.trades["receive_index"][0]]
     assert (index.tenor, index.day_count, index.calendar, index.fixing_lag) == ("3M", "ACT/365F", "ILS", 2)
     assert book.conventions.indices["USD-SOFR"].day_count == "ACT/365F"
-    assert book.conventions.calendar("ILS").holidays.tolist() == [dt.date(2027, 4, 22)]
+    assert holidays(book.conventions, "ILS").tolist() == [dt.date(2027, 4, 22)]

@@ -124,3 +124,9 @@ def ql_schedule(start, end, frequency, calendar, rule="modified_following", stub
         elif not front and dates[-1] not in roll(start, end + 400):
             del dates[-2]
     return dates
+
+
+def holidays(conventions, calendar):
+    """The weekdays from 2000 to 2060 on which a calendar is closed."""
+    days = np.arange("2000-01-01", "2060-01-01", dtype="datetime64[D]")
+    return days[np.is_busday(days) & ~conventions.calendars(calendar).is_open(days)]

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from tests.market.tables import table
+from tests.market.tables import holidays, table
 from xva.market.conventions import Conventions, Index
 
 BUILT_IN = Conventions.build()
 
 
 def is_open(conventions, calendar, date):
-    return bool(np.is_busday(date, busdaycal=conventions.calendar(calendar)))
+    return conventions.calendars(calendar).is_open(np.array([date], "datetime64[D]")).item()
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_every_g10_currency_has_an_overnight_index_and_every_index_a_calendar():
     overnight = {index.currency for index in BUILT_IN.indices.values() if index.overnight}
     assert overnight >= {"USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "NZD", "SEK", "NOK"}
     for index in BUILT_IN.indices.values():
-        assert len(BUILT_IN.calendar(index.calendar).holidays) > 100
+        assert len(holidays(BUILT_IN, index.calendar)) > 100
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from xva.market.conventions import Conventions
 from xva.market.dates import add_business_days, add_tenor, adjust, day_of, month_end, year_fraction
 from xva.market.schedules import roll_periods
 
-USD = Conventions.build().calendar("USD")
+USD = Conventions.build().calendars("USD")
 # More dates than days in their range, which is when a table is used.
 DATES = AS_OF + np.random.default_rng(1).integers(0, 800, 1000)
 

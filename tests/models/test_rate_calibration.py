@@ -6,6 +6,7 @@ import QuantLib as ql
 from scipy.optimize import brentq, minimize_scalar
 
 from tests.books import hull_white, two_factors
+from tests.market.tables import holidays
 from tests.models.markets import AS_OF, G2, RATES, build, duration, factor, integral, market, years
 
 TODAY = ql.Date(18, 12, 2026)
@@ -83,7 +84,11 @@ def test_hull_white_recovers_piecewise_volatility():
     ("currency", "a", "lags"), [("USD", 0.1, (2, 2)), ("EUR", 0.0, (2, 1)), ("EUR", -0.02, (2, 1))]
 )
 def test_lagged_swaps_negative_rates_and_any_reversion_against_quadrature(currency, a, lags):
-    calendar, volatility, expiry = market().conventions.calendar(currency), 0.009, years("5Y")
+    calendar, volatility, expiry = (
+        np.busdaycalendar(holidays=holidays(market().conventions, currency)),
+        0.009,
+        years("5Y"),
+    )
     spot = np.busday_offset("2031-12-18", lags[0], busdaycal=calendar)
     dates = np.array([f"{2031 + n}{str(spot)[4:]}" for n in range(11)], "datetime64[D]")
     dates = np.busday_offset(dates, 0, "modifiedfollowing", busdaycal=calendar)

@@ -94,10 +94,6 @@ class Calendar:
     days: BusinessDays
     which: Ints
 
-    @staticmethod
-    def of(calendar: "Calendar | np.busdaycalendar") -> "Calendar":
-        return calendar if isinstance(calendar, Calendar) else _from_numpy(calendar)
-
     def take(self, rows: Any) -> "Calendar":
         return Calendar(self.days, self.which[rows]) if self.which.ndim else self
 
@@ -120,19 +116,6 @@ class Calendar:
         days = dates.view(np.int64)
         table = self.days.around(days, reach)
         return table, days + (self.which * table.width - table.first)
-
-
-@cache
-def numpy_calendar(closures: Closures) -> np.busdaycalendar:
-    blocks = range(_FIRST_DAY // _BLOCK, _LAST_DAY // _BLOCK + 1)
-    built_in = (day for name in closures.built_in for block in blocks for day in _holidays(name, block))
-    return np.busdaycalendar(holidays=np.array([*closures.added, *built_in], np.int64).astype("datetime64[D]"))
-
-
-@cache
-def _from_numpy(calendar: np.busdaycalendar) -> Calendar:
-    closures = Closures((), tuple(calendar.holidays.astype(np.int64).tolist()))
-    return Calendar(BusinessDays([closures]), np.zeros((), np.intp))
 
 
 def _tabulate(calendars: Sequence[Closures], blocks: range) -> _Table:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Self
 
-import numpy as np
 import pandas as pd
 
-from xva.market.calendars import BUILT_IN, BusinessDays, Calendar, Closures, numpy_calendar
+from xva.market.calendars import BUILT_IN, BusinessDays, Calendar, Closures
 from xva.market.coded import Coded
 from xva.market.dates import as_dates
 
@@ -122,12 +121,8 @@ class Conventions:
     def has_calendar(self, name: str) -> bool:
         return all(part in BUILT_IN or part in self.holidays for part in _parts(name))
 
-    def calendar(self, name: str) -> np.busdaycalendar:
-        """Mondays to Fridays, less the holidays of each calendar that `name` joins with `+`, for all years at once."""
-        return numpy_calendar(self._closures(name))
-
     def calendars(self, names: str | Coded) -> Calendar:
-        """As `calendar`, for one name or a name for each row. Only the years that are used are worked out."""
+        """Weekdays less the holidays of each calendar that a name joins with `+`; for one name, or one for each row."""
         names = Coded.of(names)
         closures = [self._closures(name) for name in names.values]
         return Calendar(_shared(closures[0]) if len(closures) == 1 else BusinessDays(closures), names.codes)

@@ -87,9 +87,9 @@ def day_of(as_of: np.datetime64, text: str) -> int:
     return int(days_after(as_of, add_tenor(as_of, text) if is_tenor(text) else np.datetime64(text, "D")))
 
 
-def adjust(dates: ArrayLike, rule: str | Coded, calendar: Calendar | np.busdaycalendar) -> Dates:
+def adjust(dates: ArrayLike, rule: str | Coded, calendar: Calendar) -> Dates:
     """Move each of a row of dates to a business day by one of `BUSINESS_DAYS`."""
-    adjusted, calendar = as_dates(dates).copy(), Calendar.of(calendar)
+    adjusted = as_dates(dates).copy()
     closed = np.flatnonzero(~calendar.is_open(adjusted))
     holidays, rule, calendar = adjusted[closed], Coded.of(rule).take(closed), calendar.take(closed)
     direction = np.broadcast_to(rule.map(_DIRECTIONS.get), len(closed))
@@ -100,9 +100,9 @@ def adjust(dates: ArrayLike, rule: str | Coded, calendar: Calendar | np.busdayca
     return adjusted
 
 
-def add_business_days(dates: ArrayLike, count: int | Ints, calendar: Calendar | np.busdaycalendar) -> Dates:
+def add_business_days(dates: ArrayLike, count: int | Ints, calendar: Calendar) -> Dates:
     """`Calendar.advance`, for anything that converts to dates."""
-    return Calendar.of(calendar).advance(as_dates(dates), count)
+    return calendar.advance(as_dates(dates), count)
 
 
 def year_fraction(start: ArrayLike, end: ArrayLike, day_count: str | Coded) -> Floats:

@@ -18,7 +18,7 @@ def roll_periods(
     start: Dates,
     end: Dates,
     frequency: str | Coded,
-    calendar: Calendar | np.busdaycalendar,
+    calendar: Calendar,
     *,
     business_day: str | Coded = "modified_following",
     stub: str | Coded = "short_front",
@@ -31,7 +31,7 @@ def roll_periods(
     day or later rolls on month ends. Every date is then adjusted, and a period left with no days is dropped.
     Each convention is one for all the schedules, or one for each.
     """
-    rule, calendar = Coded.of(business_day), Calendar.of(calendar)
+    rule = Coded.of(business_day)
     owner, dates = _unadjusted(start, end, Coded.of(frequency), calendar, rule, Coded.of(stub), end_of_month)
     dates = adjust(dates, rule.take(owner), calendar.take(owner))
     keep = np.flatnonzero((owner[1:] == owner[:-1]) & (dates[1:] > dates[:-1]))

@@ -69,7 +69,7 @@ def quoted_swaptions(market: Market, currency: str, quotes: Quotes) -> Swaptions
     if swap is None:
         cause = f"{currency} has no overnight index for its swaptions to refer to; add one to market/indices"
         return [Problem("volatilities", cause, quotes.rows[0].row, "factor", "no swap convention")]
-    calendar = market.conventions.calendar(swap.index.calendar)
+    calendar = market.conventions.calendars(swap.index.calendar)
     spot = add_business_days(adjust(market.as_of + quotes.days, "following", calendar), swap.spot_lag, calendar)
     tenors, end = np.array([row.tenor for row in quotes.rows]), spot.copy()
     for tenor in set(tenors.tolist()):
