@@ -43,7 +43,8 @@ class Estimates:
         return {name: standard_error(parts, paths) for name, parts in self.sampled.items()}
 
     def summed(self, owner: Ints, owners: int) -> "Estimates":
-        sampled = {name: set_totals(parts, owner, owners) for name, parts in self.sampled.items()}
+        totals = set_totals(np.hstack(list(self.sampled.values())), owner, owners)
+        sampled = dict(zip(self.sampled, np.hsplit(totals, len(self.sampled)), strict=True))
         return Estimates(sampled, {name: np.bincount(owner, v, owners) + 0.0 for name, v in self.exact.items()})
 
     def __or__(self, other: "Estimates") -> "Estimates":

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from xva.book.exclusion import locate
 from xva.book.findings import is_in
@@ -21,7 +22,7 @@ from xva.runs.software import code_version
 from xva.store.cubes import Cubes, read_manifest
 from xva.store.files import Store
 from xva.studies.answers import Study
-from xva.studies.case import Case, stacked, with_hedge_ends
+from xva.studies.case import Case, with_hedge_ends
 from xva.studies.changes import changes, scenario_rows
 from xva.studies.ledger import Ledger
 from xva.warehouse.record import RunInfo
@@ -126,9 +127,10 @@ class StoredRun:
         trades, schedules, wanted = [], [], set(names)
         for group, members in enumerate(self.manifest["groups"]):
             if wanted.intersection(members):
-                table, steps = (self.cubes.read_trades(group, name).to_pandas() for name in ("trades", "schedules"))
-                trades.append(stacked([table[is_in(table["netting_set"], names)]]))
-                schedules.append(steps[is_in(steps["trade_id"], trades[-1]["trade_id"])])
+                table, steps = (self.cubes.read_trades(group, name) for name in ("trades", "schedules"))
+                table = table.filter(pc.is_in(table["netting_set"], pa.array(names, pa.large_string())))
+                trades.append(table.to_pandas())
+                schedules.append(steps.filter(pc.is_in(steps["trade_id"], table["trade_id"])).to_pandas())
         return trades, schedules
 
     def ledger(self, case: Case, measure: str | None = None) -> Ledger:
