@@ -88,7 +88,8 @@ def group_figures(
     plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, book_risk: Floats, allocated: Allocated
 ) -> tuple[GroupFigures, Estimates]:
     """Also the trades' figures by strand, which are too large for a run to keep."""
-    terms, measures = group_terms(plan, group, summary.cva_risk, book_risk), summary.measures | allocated.measures
+    terms = group_terms(plan, group, summary.cva_risk, book_risk)
+    measures = {**summary.measures, **allocated.measures}
     count, owner, accounting = len(group.names), portfolio.owner, plan.settings.accounting
     sets = evaluate(terms, measures, plan.strands)
     shares = trade_shares(portfolio, Columns.of(terms, portfolio), allocated.shares, measures)
