@@ -49,7 +49,8 @@ def write_csv(path: Path, chunks: Iterable[pa.Table], *, byte_order_mark: bool =
     with path.open("wb") as file:
         file.write((",".join(schema.names) + "\n").encode("utf-8-sig" if byte_order_mark else "utf-8"))
         for chunk in chunks:
-            pyarrow.csv.write_csv(chunk, file, pyarrow.csv.WriteOptions(include_header=False))
+            # Arrow's CSV writer puts out stray bytes for a column whose first piece is empty.
+            pyarrow.csv.write_csv(chunk.combine_chunks(), file, pyarrow.csv.WriteOptions(include_header=False))
 
 
 def write_parquet(path: Path, chunks: Iterable[pa.Table]) -> None:

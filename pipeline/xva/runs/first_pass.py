@@ -130,7 +130,7 @@ def value_block(plan: Plan, group: Group, portfolio: Portfolio, block: Block, _:
 
 def cube_of(plan: Plan, portfolio: Portfolio, block: Block) -> Cube:
     unpaid = plan.settings.adjustments.mpor_flows == "unpaid"
-    return evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid)
+    return evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid, large=plan.large)
 
 
 def net_needs(

@@ -27,8 +27,7 @@ class Study:
 
         paths = [Path(folder, "results.csv")]
         with replacing(paths) as (draft,):
-            # Arrow's CSV writer puts out stray bytes for a column whose first chunk is empty.
-            write_csv(draft, [pa.Table.from_pandas(self.results, preserve_index=False).combine_chunks()])
+            write_csv(draft, [pa.Table.from_pandas(self.results, preserve_index=False)])
         return paths
 
 

@@ -34,7 +34,8 @@ def insert(connection: sa.Connection, table: sa.Table, run_key: int, columns: Ma
         chunk = rows.slice(start, step)
         if connection.dialect.name == "postgresql":
             buffer = io.BytesIO()
-            keyed = chunk.add_column(0, "run_key", pa.repeat(run_key, len(chunk)))
+            # In one piece: Arrow's CSV writer puts out stray bytes for a column whose first piece is empty.
+            keyed = chunk.combine_chunks().add_column(0, "run_key", pa.repeat(run_key, len(chunk)))
             pyarrow.csv.write_csv(keyed, buffer, pyarrow.csv.WriteOptions(include_header=False))
             buffer.seek(0)
             cursor.copy_expert(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv, ENCODING 'UTF8')", buffer, 1 << 20)
