@@ -1,7 +1,7 @@
 """The second pass over a block of paths: netting sets' shares of their funding sets, and trades' shares of all."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -61,14 +61,19 @@ class Allocated:
 
 def allocate(portfolio: Portfolio, scenarios: Scenarios, columns: Columns, inputs: Inputs) -> Allocated:
     with kernels.compiled(inputs.precision is np.float32):
-        return _Allocation(portfolio, scenarios, columns, inputs).run()
+        allocation = _Allocation(portfolio, scenarios, columns, inputs)
+        try:
+            return allocation.run()
+        finally:
+            # Its caches refer back to it, and would keep its arrays until the next full collection.
+            vars(allocation).clear()
 
 
 class _Allocation:
     def __init__(self, portfolio: Portfolio, scenarios: Scenarios, columns: Columns, inputs: Inputs) -> None:
         self.portfolio, self.scenarios, self.columns, self.inputs = portfolio, scenarios, columns, inputs
         self.gross, self.secured = portfolio.terms.first_gross, portfolio.terms.first_secured
-        self.pricer = portfolio.pricer(scenarios)
+        self.pricer = portfolio.pricer(scenarios, inputs.precision)
         self.shares = Shares(self.pricer, len(columns.measures))
         self.strands, self.paths = scenarios.block.strand_weights, scenarios.block.paths
         shape = (len(portfolio.terms), len(portfolio.grid), self.strands.shape[1])
@@ -77,6 +82,7 @@ class _Allocation:
         self.measures["ead_by_value"] = np.zeros(shape)
         self.state = lru_cache(4)(scenarios.state)
         self.exposure = lru_cache(4)(inputs.cube.exposure)
+        self.exposed = lru_cache(4)(self._exposed)
         self.outer = lru_cache(16)(self._outer)
         self.per_path = lru_cache(16)(lambda *key: (self.outer(*key) / scenarios.block.total).astype(inputs.precision))
         self.terms = lru_cache(None)(lambda start, stop: portfolio.terms.take(slice(start, stop)))
@@ -130,8 +136,9 @@ class _Allocation:
             self._note_ead(position, part, date, weights.paths[rows], names)
         return weights
 
-    def _exposed(self, position: int, sets: slice) -> Weights:
-        """Weights on what is owed at close-out."""
+    def _exposed(self, position: int, start: int, stop: int) -> Weights:
+        """Weights on what some secured sets owe at close-out."""
+        sets = slice(start, stop)
         weights, names = self._blank(position, sets, self.columns.leading(EXPOSURE))
         for part in chunks(sets, self.paths):
             exposure = self._exposure(position, part)
@@ -142,20 +149,19 @@ class _Allocation:
 
     def _earlier(self, position: int, day: int, sets: slice) -> Weights:
         """Weights on the values that set the collateral held at a grid date's close-out."""
-        weights, held = self._exposed(position, sets), -self._covered(position, sets)
+        weights, held = self.exposed(position, sets.start, sets.stop), -self._covered(position, sets)
         market, currencies = self.portfolio.market, self.portfolio.terms.currency[sets]
         for currency in np.unique(currencies[currencies > 0]):
             later = price(self.state(int(self.portfolio.grid[position])), market, currency)
             held[currencies == currency] *= later / price(self.state(day), market, currency)
-        np.multiply(weights.paths, held[:, None], out=weights.paths)
-        return weights
+        return replace(weights, paths=weights.paths * held[:, None])
 
     def _add_unpaid(self, position: int) -> None:
         state = self.state(int(self.portfolio.grid[position]))
         for lag, sets in self.portfolio.terms.by_lag():
             wanted = (self.portfolio.owner >= sets.start) & (self.portfolio.owner < sets.stop)
             if unpaid := list(self.pricer.unpaid(max(state.day - lag, 0), state, wanted, self.portfolio.market)):
-                weights = self._exposed(position, sets)
+                weights = self.exposed(position, sets.start, sets.stop)
                 for rows in unpaid if weights.scale.any() else ():
                     self.shares.add_rows(rows, [weights])
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from xva.adjustments.credit import Entity
 from xva.arrays import Flags, Floats, Ints
@@ -41,7 +41,9 @@ def irb_weight(pd: float, lgd: float, *, maturity: float, large_financial: bool 
     pd = max(pd, 0.0005)
     share = np.expm1(-50 * pd) / np.expm1(-50)
     correlation = (0.12 * share + 0.24 * (1 - share)) * (1.25 if large_financial else 1.0)
-    stressed = ndtr((ndtri(pd) + np.sqrt(correlation) * ndtri(0.999)) / np.sqrt(1 - correlation))
+    stressed = scipy.special.ndtr(
+        (scipy.special.ndtri(pd) + np.sqrt(correlation) * scipy.special.ndtri(0.999)) / np.sqrt(1 - correlation)
+    )
     slope = (0.11852 - 0.05478 * np.log(pd)) ** 2
     return float(12.5 * lgd * (stressed - pd) * (1 + (np.clip(maturity, 1, 5) - 2.5) * slope) / (1 - 1.5 * slope))
 

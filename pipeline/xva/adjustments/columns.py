@@ -9,7 +9,6 @@ from xva.adjustments.path_weights import COLLATERAL, EXPOSURE, FUNDING
 from xva.adjustments.terms import Term
 from xva.arrays import Floats, Ints
 from xva.exposure.portfolio import Portfolio
-from xva.exposure.standalone import add_by_owner
 from xva.metrics import ALLOCATED
 from xva.products.margin_schedule import gross_margin_shares
 from xva.products.saccr import add_on_shares
@@ -92,9 +91,7 @@ def _per_unit(amounts: Floats, units: Floats) -> Floats:
 
 
 def set_totals(shares: Floats, owner: Ints, sets: int) -> Floats:
-    totals = np.zeros((sets, shares.shape[1]))
-    add_by_owner(totals, owner, shares)
-    return totals
+    return np.column_stack([np.bincount(owner, strand, sets) for strand in shares.T]).astype(float, copy=False)
 
 
 def reconcile(shares: Floats, totals: Floats, portfolio: Portfolio) -> Floats:

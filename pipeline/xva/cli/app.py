@@ -99,6 +99,8 @@ def main() -> NoReturn:
     # Loading the libraries makes many objects and little garbage, and a local scheduler shares this process.
     gc.set_threshold(100_000, 20, 20)
     sys.setswitchinterval(0.001)
+    # The cores belong to the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
     status = execute(sys.argv[1:])

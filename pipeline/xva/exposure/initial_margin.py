@@ -1,7 +1,7 @@
 """Initial margin before its threshold, as arrays [2, sets, paths] of what the bank receives and what it posts."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
@@ -32,7 +32,7 @@ def model_margin(pricer: Pricer, state: State, sets: Ints) -> Floats:
     convexity gains on average is lost to time decay, and that is added.
     """
     model = pricer.scenarios.model
-    shape, quantile = (2, len(sets), pricer.scenarios.block.paths), ndtri(CONFIDENCE)
+    shape, quantile = (2, len(sets), pricer.scenarios.block.paths), scipy.special.ndtri(CONFIDENCE)
     moved, changes, decay = [], [], np.zeros(shape[1:])
     for number, factor in enumerate(model.factors):
         variance = np.mean(factor.volatility(state.day + 1 + np.arange(HORIZON_DAYS)) ** 2)

@@ -46,10 +46,12 @@ class Portfolio:
     #: The initial-margin schedule's gross amount.
     gross_margin: Floats
 
-    def pricer(self, scenarios: Scenarios) -> Pricer:
+    def pricer(self, scenarios: Scenarios, precision: type = np.float64) -> Pricer:
         """Values the sets on the grid, and a margin period before it."""
         days = call_days(self.grid, self.terms.lag)
-        return build_pricer(self.compiled, self.market, scenarios, days, owner=self.owner, owners=len(self.terms))
+        return build_pricer(
+            self.compiled, self.market, scenarios, days, owner=self.owner, owners=len(self.terms), precision=precision
+        )
 
     def trades_of(self, sets: Flags) -> Ints:
         return np.flatnonzero(sets[self.owner])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from xva.arrays import Flags, Floats, Ints
 from xva.exposure.portfolio import Portfolio
@@ -55,5 +55,7 @@ def batches(portfolio: Portfolio, scenarios: Scenarios, sets: Flags) -> Iterator
 def add_by_owner(totals: Floats, owner: Ints, rows: Floats) -> None:
     """totals[owner[i]] += rows[i]."""
     touched, local = np.unique(owner, return_inverse=True)
-    members = csr_array((np.ones(len(owner)), (local, np.arange(len(owner)))), shape=(len(touched), len(owner)))
+    members = scipy.sparse.csr_array(
+        (np.ones(len(owner)), (local, np.arange(len(owner)))), shape=(len(touched), len(owner))
+    )
     totals[touched] += members @ rows

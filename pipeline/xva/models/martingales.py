@@ -1,7 +1,8 @@
 """The check that the simulation's discounted prices average to today's."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 from xva.arrays import Floats, Ints
 from xva.market.snapshot import Market
@@ -87,6 +88,6 @@ def _tolerance(variances: Floats, paths: int) -> Floats:
     skewed terms strays upward by one huge term sooner than by many.
     """
     variances = np.minimum(variances, 100.0)
-    largest = np.exp(-ndtri(_FALSE_ALARM / paths) * np.sqrt(variances) - variances / 2)
-    usual = -ndtri(_FALSE_ALARM) * np.sqrt(np.expm1(variances) / paths)
+    largest = np.exp(-NormalDist().inv_cdf(_FALSE_ALARM / paths) * np.sqrt(variances) - variances / 2)
+    usual = -NormalDist().inv_cdf(_FALSE_ALARM) * np.sqrt(np.expm1(variances) / paths)
     return usual + np.maximum(largest - 1, 0.0) / paths + _ROUNDING

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from xva.arrays import Floats, Ints
 
@@ -81,7 +81,7 @@ def brownian_increments(
     if not sobol:
         return draws
     leading = draws.reshape(-1, block.paths)[:SOBOL_DIMENSIONS]
-    leading[:] = ndtri(_sobol_points(len(leading), block, seed, generator))
+    leading[:] = scipy.special.ndtri(_sobol_points(len(leading), block, seed, generator))
 
     motion = np.zeros((steps + 1, factors, block.paths))
     motion[steps] = np.sqrt(times[steps]) * draws[0]

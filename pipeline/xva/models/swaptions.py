@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
@@ -56,7 +56,7 @@ class Swaptions:
             # The price is flat at the exercise boundary, so its error is of the order of this step's fourth power.
             if (np.abs(step) < 1e-4)[np.abs(boundary) < 8].all():
                 break
-        price = weights @ self._sum(values * ndtr(along - boundary[:, self.owners]))
+        price = weights @ self._sum(values * scipy.special.ndtr(along - boundary[:, self.owners]))
         return np.maximum(price, 0.0) * np.sqrt(2 * np.pi / self.expiries)
 
     def _sum(self, terms: Floats) -> Floats:

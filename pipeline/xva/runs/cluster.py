@@ -57,6 +57,7 @@ class Cluster(ExitStack):
             raise UsageError(f"The scheduler's address {shown} holds a secret. Dask identifies its clients by TLS.")
         self._given, self._scheduler, self._workers = client, scheduler, workers
         self._pool: subprocess.Popen[bytes] | None = None
+        self._local: Client | None = None
         self._has_workers = False
 
     def __enter__(self) -> Self:
@@ -74,14 +75,17 @@ class Cluster(ExitStack):
         """Connected, with at least one worker, and none that runs other code."""
         from xva.runs.software import check_cluster
 
-        if self._pool is not None:
-            client = self._start(self._pool)
-        else:
-            client = self._given if self._given is not None else self._connect(str(self._scheduler))
+        client = self.start() or self._given or self._connect(str(self._scheduler))
         await_worker(client)
         if not is_local(client):
             check_cluster(client)
         return client
+
+    def start(self) -> "Client | None":
+        """Start the local scheduler, if there is to be one, and let its workers join in their own time."""
+        if self._pool is not None and self._local is None:
+            self._local = self._start(self._pool)
+        return self._local
 
     def _connect(self, address: str) -> "Client":
         from distributed import Client

@@ -10,10 +10,10 @@ from xva.arrays import Floats, Ints
 from xva.exposure.agreements import run_order
 
 #: Costs are in unsecured netting sets. A group aims at this cost, and at no more than this many cells in a block.
-GROUP_COST = 900.0
-GROUP_CELLS = 100_000_000
+GROUP_COST = 1600.0
+GROUP_CELLS = 180_000_000
 #: Each group pays again for every asset on every day, so with more factors than this groups grow, up to a multiple.
-_FEW_FACTORS, _MOST_GROWTH = 12, 3.0
+_FEW_FACTORS, _MOST_GROWTH = 12, 2.0
 _TRADE_COST = {"swaption": 0.5, "cap": 0.2, "floor": 0.2, "commodity_swap": 0.2}
 _USUAL_TRADE_COST = 0.02
 
@@ -32,10 +32,12 @@ def group_sets(
     funding = np.unique(sets["funding_set"].to_numpy(str), return_inverse=True)[1]
     cost = np.bincount(party, _costs(sets, trades, owner, floor=GROUP_COST * cells_per_set / GROUP_CELLS))
 
-    # Neighbours share a funding set, and the few sets with model margin share its revaluations.
-    first_funding = np.full(len(cost), len(sets))
+    # Neighbours share a funding set, and the few sets with model margin share its revaluations. Beyond that, steps of
+    # the golden ratio through the order of cost mix large sets with small ones, which keeps any group's cube small.
+    first_funding, mixed = np.full(len(cost), len(sets)), np.empty(len(cost))
     np.minimum.at(first_funding, party, funding)
-    order = np.lexsort((first_funding, np.bincount(party, sets["initial_margin"] == "model") > 0))
+    mixed[np.argsort(-cost, kind="stable")] = np.arange(len(cost)) * 0.6180339887 % 1
+    order = np.lexsort((mixed, first_funding, np.bincount(party, sets["initial_margin"] == "model") > 0))
     target = GROUP_COST * np.clip(factors / _FEW_FACTORS, 1.0, _MOST_GROWTH)
     wanted = max(2, 2 * int(np.ceil(cost.sum() / target / 2)))
     middles = np.cumsum(cost[order]) - cost[order] / 2

@@ -42,6 +42,7 @@ def run_book(
     progress: Progress | None = None,
 ) -> Published:
     stopwatch, store = Stopwatch(progress), Store.at(home.store)
+    cluster.start()
 
     def survey_trades(survey: Callable[[pd.DataFrame], Survey], pieces: list[pd.DataFrame]) -> Iterable[Survey]:
         if len(pieces) < 2:

@@ -16,7 +16,8 @@ import tempfile
 import threading
 from multiprocessing.process import BaseProcess
 
-_PRELOADED = ("distributed.worker", "xva.runs.graph", "QuantLib")
+#: SciPy's parts load on first use, which spares the client; the workers are better off loading them once.
+_PRELOADED = ("distributed.worker", "xva.runs.graph", "QuantLib", "scipy.sparse", "scipy.special")
 _CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,

@@ -31,6 +31,7 @@ def write_columns(path: Path, keys: Mapping[str, pa.Array], amounts: Mapping[str
         column_encoding={"path": "DELTA_BINARY_PACKED"},
         write_statistics=[name for name in keys if name == "path"],
         write_batch_size=1 << 16,
+        max_rows_per_page=1 << 18,
         write_page_checksum=True,
     )
 
@@ -58,7 +59,7 @@ def column_reader(store: Store, path: str, block: Block) -> Callable[[Sequence[s
     def read(names: Sequence[str]) -> list[Floats]:
         nonlocal metadata
         with pa.OSFile(str(Path(store.url, path))) if store.is_local else store.open(path) as source:
-            file = pq.ParquetFile(source, metadata=metadata)
+            file = pq.ParquetFile(source, metadata=metadata, pre_buffer=False)
             metadata, table = file.metadata, file.read(columns=names, use_threads=False)
         return [column.to_numpy().reshape(-1, block.paths) for column in table.columns]
 

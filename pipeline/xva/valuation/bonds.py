@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
+import scipy
 
 from xva.arrays import Floats, Ints
 from xva.models.scenarios import Scenarios, State
@@ -37,7 +37,9 @@ class Ladder:
     def weights(self, owner: Ints, owners: int) -> Floats:
         """[days, owners, terms]: what each owner holds on each day."""
         cells = self.entry.astype(np.int64) * owners + owner[self.trade]
-        entered = coo_array((self.value, (cells, self.shape)), shape=(self.days * owners, len(self.shapes)))
+        entered = scipy.sparse.coo_array(
+            (self.value, (cells, self.shape)), shape=(self.days * owners, len(self.shapes))
+        )
         weights = (entered @ self.shapes).reshape(self.days, owners, self.basis.terms)
         for day in reversed(range(self.days - 1)):
             weights[day] += weights[day + 1] @ self.carries[day]

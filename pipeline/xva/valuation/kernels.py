@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from xva.arrays import Floats, Ints
 
@@ -42,7 +42,7 @@ def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Flo
     starts = np.flatnonzero(np.diff(target, prepend=-1))
     columns = (source[order, None] + np.arange(width)).ravel()
     rows = np.append(starts, len(target)) * width
-    matrix = csr_array((weight[order].ravel(), columns, rows), shape=(len(starts), len(table)))
+    matrix = scipy.sparse.csr_array((weight[order].ravel(), columns, rows), shape=(len(starts), len(table)))
     out[target[starts], : table.shape[1]] += matrix @ table
 
 

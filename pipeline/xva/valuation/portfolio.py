@@ -14,14 +14,21 @@ from xva.valuation.rows import Family
 
 
 def build_pricer(
-    compiled: Compiled, market: Market, scenarios: Scenarios, days: Ints, *, owner: Ints, owners: int
+    compiled: Compiled,
+    market: Market,
+    scenarios: Scenarios,
+    days: Ints,
+    *,
+    owner: Ints,
+    owners: int,
+    precision: type = np.float64,
 ) -> Pricer:
     options, families = compiled.options.of(owner >= 0), list[Family]()
     if len(options.exchanges):
         families.append(ExchangeOptions(options.exchanges, scenarios, days))
     if len(options.exercises) or options.exchanges.is_caplet.any():
         families.append(RateOptions(options, scenarios, days, len(owner)))
-    return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners, options=families)
+    return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners, options=families, precision=precision)
 
 
 def present_values(compiled: Compiled, market: Market, model: Model) -> Floats:

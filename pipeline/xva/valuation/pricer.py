@@ -19,7 +19,8 @@ class Pricer:
     """Values owners on one block of paths, on any of some ascending simulated `days`.
 
     An owner is a netting set, a single trade or any other collection: `owner` [trades] gives each trade's, from 0 up
-    to `owners`, or -1 to leave the trade out. `options` value whatever is not a holding.
+    to `owners`, or -1 to leave the trade out. `options` value whatever is not a holding. `precision` is that of
+    the running coupons' rows.
     """
 
     def __init__(
@@ -31,11 +32,12 @@ class Pricer:
         owner: Ints,
         owners: int,
         options: Sequence[Family] = (),
+        precision: type = np.float64,
     ) -> None:
         if (owner < 0).any():
             holdings = holdings.take(owner[holdings.trade] >= 0)
         self.scenarios, self.days, self.owner, self.owners = scenarios, days, owner, owners
-        self.families: list[Family] = [SwitchedHoldings(holdings, scenarios), *options]
+        self.families: list[Family] = [SwitchedHoldings(holdings, scenarios, precision), *options]
         self._holdings = holdings
 
     @cached_property

@@ -51,7 +51,7 @@ def kinds(holdings: Holdings) -> Iterator[tuple[tuple[int, int, bool], Ints]]:
 class _Run:
     """Holdings of one kind, in the order of their switch. Those with equal terms share an `instrument`."""
 
-    def __init__(self, switches: Switches, holdings: Holdings) -> None:
+    def __init__(self, switches: Switches, holdings: Holdings, precision: type) -> None:
         self.switches, self.currency = switches, int(holdings.currency[0])
         self.longest = int((holdings.pay - holdings.switch).max())
         terms = holdings.switch, holdings.maturity - holdings.switch
@@ -60,7 +60,7 @@ class _Run:
         self.instruments, self.instrument = holdings.take(first), instrument[order]
         self.trade, self.value = holdings.trade[order], holdings.value[order]
         self.switch, self.pay = holdings.switch[order], holdings.pay[order]
-        self._first, self._units = 0, np.zeros((0, switches.scenarios.block.paths))
+        self._first, self._units = 0, np.zeros((0, switches.scenarios.block.paths), precision)
 
     def values(self, state: State, wanted: Flags) -> Iterator[Rows]:
         span = self._switched(state.day - self.longest, state.day)
@@ -72,9 +72,9 @@ class _Run:
             row[heads] = 1
             used = instrument[np.concatenate([[0], heads])]
             table = self._bought(used)
-            table *= state.claims(
-                self.switches.after, [state.day] if self.switches.deposit else self.instruments.pay[used]
-            )
+            due = [state.day] if self.switches.deposit else self.instruments.pay[used]
+            logs = np.matmul(*state.exponent(self.switches.after, due))
+            table *= np.exp(logs, dtype=table.dtype)
             yield Rows(table, self.trade[live], np.cumsum(row), self.value[live])
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
@@ -100,21 +100,23 @@ class _Run:
             kept = self._units[start - self._first : stop - self._first] if start >= self._first else self._units[:0]
             new = slice(start + len(kept), stop)
             fresh = self.switches.units(days[new], self.instruments.maturity[new], self.instruments.pay[new])
-            self._first, self._units = start, np.concatenate([kept, fresh])
+            self._first, self._units = start, np.concatenate([kept, fresh], dtype=kept.dtype)
         return self._units.take(instruments - self._first, axis=0)
 
 
 class SwitchedHoldings:
     """The `Family` of holdings from their switch to their payment."""
 
-    def __init__(self, holdings: Holdings, scenarios: Scenarios) -> None:
+    def __init__(self, holdings: Holdings, scenarios: Scenarios, precision: type = np.float64) -> None:
         self._holdings, self._scenarios = holdings, scenarios
         running = holdings.take(np.flatnonzero(holdings.switch < holdings.pay))
         self._runs: list[_Run] = []
         for (asset, currency, deposit), rows in kinds(running):
             switches = Switches(scenarios, asset, currency, deposit=deposit)
             short = running.pay[rows] - running.switch[rows] <= _SHORT
-            self._runs += [_Run(switches, running.take(rows[part])) for part in (short, ~short) if part.any()]
+            self._runs += [
+                _Run(switches, running.take(rows[part]), precision) for part in (short, ~short) if part.any()
+            ]
 
     def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[Rows]:
         for run in self._runs:

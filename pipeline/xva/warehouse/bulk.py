@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ import sqlalchemy as sa
 CHUNK_CELLS = 500_000
 
 #: Rows made Python objects at once: few enough to stay in the processor's cache.
-_SQLITE_ROWS = 256
+_SQLITE_ROWS = 64
+_SQLITE_PARAMETERS = 32_000
 
 _ARROW_TYPES: list[tuple[type, pa.DataType]] = [
     (sa.Double, pa.float64()),
@@ -40,12 +42,26 @@ def insert(connection: sa.Connection, table: sa.Table, run_key: int, columns: Ma
             buffer.seek(0)
             cursor.copy_expert(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv, ENCODING 'UTF8')", buffer, 1 << 20)
         else:
-            statement = f"INSERT INTO {table.name} ({names}) VALUES ({run_key:d}{', ?' * len(columns)})"
-            arrays = list(map(_for_sqlite, chunk.columns))
-            for first in range(0, len(chunk), _SQLITE_ROWS):
-                lists = [array[first : first + _SQLITE_ROWS].tolist() for array in arrays]
-                cursor.executemany(statement, zip(*lists, strict=True))
+            _insert_sqlite(
+                cursor, f"INSERT INTO {table.name} ({names})", run_key, list(map(_for_sqlite, chunk.columns))
+            )
     cursor.close()
+
+
+def _insert_sqlite(cursor: Any, insert: str, run_key: int, arrays: list[np.ndarray]) -> None:
+    """Many rows a statement, their values bound a column at a time."""
+    count, step = len(arrays[0]), min(_SQLITE_ROWS, _SQLITE_PARAMETERS // len(arrays))
+    for first in range(0, count, step):
+        rows = min(step, count - first)
+        values: list[Any] = [None] * (rows * len(arrays))
+        for place, array in enumerate(arrays):
+            values[place :: len(arrays)] = array[first : first + rows].tolist()
+        cursor.execute(_statement(insert, run_key, rows, len(arrays)), values)
+
+
+@lru_cache(4)
+def _statement(insert: str, run_key: int, rows: int, columns: int) -> str:
+    return f"{insert} VALUES " + ", ".join([f"({run_key:d}{', ?' * columns})"] * rows)
 
 
 def _for_sqlite(column: pa.ChunkedArray) -> np.ndarray:

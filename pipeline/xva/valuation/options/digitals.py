@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from xva.arrays import Floats, Ints
 from xva.products.contracts import Columns
@@ -37,7 +37,7 @@ class Digitals(Columns):
         return cls(trade, value, maturity, since, until, np.zeros((len(trade), factors)), none + 1, none, maturity)
 
     def today(self) -> Floats:
-        return self.value * ndtr(self.mean / np.sqrt(np.maximum(self.variance, LEAST_DEVIATION**2)))
+        return self.value * scipy.special.ndtr(self.mean / np.sqrt(np.maximum(self.variance, LEAST_DEVIATION**2)))
 
 
 def caplet_digitals(caplets: Exchanges, rates: Rates) -> Digitals:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from xva.arrays import Flags, Floats, Ints
 from xva.models.model import Loading, Model
@@ -58,7 +58,9 @@ def _since(exchanges: Exchanges) -> Ints:
 
 def _margrabe(value: Floats, strike: Floats, deviation: Floats, call: Ints) -> Floats:
     d = np.log(value / strike) / deviation
-    return call * (value * ndtr(call * (d + deviation / 2)) - strike * ndtr(call * (d - deviation / 2)))
+    return call * (
+        value * scipy.special.ndtr(call * (d + deviation / 2)) - strike * scipy.special.ndtr(call * (d - deviation / 2))
+    )
 
 
 class ExchangeOptions:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
@@ -152,7 +152,7 @@ class Lattice:
         entered = bond < stop
         bond = np.where(entered, bond, 0)
         years = ((swaptions.maturity[bond] - self._day[dates, None]) * entered / YEAR)[:, :, None]
-        duration = years * exprel(-years * reversions[:, None])
+        duration = years * scipy.special.exprel(-years * reversions[:, None])
         level = entered * swaptions.value[bond] * np.exp(-(duration @ known * duration).sum(axis=2) / 2)
         return self._grid.exponentials(level, -duration @ self._frames[dates])
 

@@ -10,9 +10,8 @@ from functools import cache, reduce
 from math import factorial
 
 import numpy as np
+import scipy
 from numpy.polynomial.chebyshev import chebpts1, chebvander
-from scipy.sparse import csr_array
-from scipy.special import ndtr
 
 from xva.arrays import Floats, Ints
 from xva.products.contracts import Columns
@@ -54,10 +53,10 @@ class _Terms(Columns):
             if len(cell) <= 64:
                 sums = (cell == cells[:, None]) * half
             else:
-                sums = csr_array((half, np.arange(len(cell)), heads), shape=(len(cells), len(cell)))
+                sums = scipy.sparse.csr_array((half, np.arange(len(cell)), heads), shape=(len(cells), len(cell)))
             bonds, signal = self.bond[piece] @ points, self.signal[piece] @ points
             forward[cells] += sums @ np.exp(bonds, out=bonds)
-            bonds *= 2 * ndtr(signal) - 1 if exact else centred_normal(signal)
+            bonds *= 2 * scipy.special.ndtr(signal) - 1 if exact else centred_normal(signal)
             count = np.searchsorted(cells, len(straddle))
             straddle[cells[:count]] += (sums @ bonds)[:count]
 
