@@ -8,10 +8,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
+import timeit
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import xva
 from tests.benchmarks.measuring import HERE, XVA, measure, tidy_book
@@ -36,11 +37,19 @@ def timed(label, book, *options, repeats=1):
     return runs[repeats // 2]
 
 
+def best(action, repeats=5):
+    return min(timeit.repeat(action, number=1, repeat=repeats))
+
+
+def command(*arguments):
+    subprocess.run([XVA, *arguments], check=True, capture_output=True)
+
+
 def peer(work, arguments):
     """1,000 and 1,000,000 trades, against ORE's time T on the 1,000."""
     small, large = tidy_book(work), tidy_book(work, 1_000_000, 8000, 0.5)
-    command = [arguments.peer_python, HERE / "ore_peer.py", small, work / "ore", "--engine", "amc"]
-    seconds = float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-2])
+    ore = [arguments.peer_python, HERE / "ore_peer.py", small, work / "ore", "--engine", "amc"]
+    seconds = float(subprocess.run(ore, check=True, capture_output=True, text=True).stdout.split()[-2])
     print(f"ORE, 1,000 trades: T = {seconds:.1f} s", flush=True)
     bar("T over our time", seconds / timed("1,000 trades", small, repeats=7).seconds, at_least=20)
     run = timed("1,000,000 trades", large)
@@ -55,7 +64,7 @@ def workers(work, _):
     bar("GB for a process", two.largest, at_most=2)
     bar("speed-up", timed("one worker", tidy, "--workers", "1").seconds / two.seconds, at_least=1.7)
     if not untidy.exists():
-        subprocess.run([XVA, "generate", untidy, "--trades", "100000", "--netting-sets", "2000"], check=True)
+        command("generate", untidy, "--trades", "100000", "--netting-sets", "2000")
     bar("untidy over tidy", timed("100,000 untidy trades", untidy).seconds / two.seconds, at_most=5)
 
 
@@ -94,27 +103,36 @@ def floor(work, _):
     cube, names = np.random.default_rng(1).random((dates, sets, paths), np.float32), list(map(str, range(sets)))
     days, product = np.datetime64("2027-01-01") + np.arange(dates), np.empty((sets, paths))
 
-    def best(action):
-        seconds = []
-        for _ in range(5):
-            start = time.perf_counter()
-            action()
-            seconds.append(time.perf_counter() - start)
-        return min(seconds)
-
     with threadpool_limits(1):
         multiply = best(lambda: [np.matmul(weights, series, out=product) for _ in range(dates)])
     write = best(lambda: write_by_date(work / "floor", {"netting_set": names}, Block(0, 0, paths, paths), days, cube))
     print(f"matrix product {multiply / cube.size * 1e9:.1f} ns, Parquet write {write / cube.size * 1e9:.1f} ns")
     with tempfile.TemporaryDirectory(dir=work) as home:
         xva.run(tidy_book(work), home=home)
-        for command in (["--help"], ["runs", "--home", home]):
-            seconds = best(lambda: subprocess.run([XVA, *command], check=True, capture_output=True))  # noqa: B023
-            bar(f"seconds for xva {command[0]}", seconds, at_most=1)
+        bar("seconds for xva --help", best(lambda: command("--help")), at_most=1)
+        bar("seconds for xva runs", best(lambda: command("runs", "--home", home)), at_most=1)
+
+
+def what_if(work, _):
+    """One new swap in a small netting set of the 100,000-trade book."""
+    book = tidy_book(work, 100_000, 2000, 0.5)
+    trades = pd.read_csv(book / "trades.csv")
+    new = trades[trades["product"] == "swap"].head(1).assign(trade_id="NEW", netting_set="NS01000")
+    new.to_csv(work / "new.csv", index=False)
+    with tempfile.TemporaryDirectory(dir=work) as home:
+        whole = best(lambda: command("run", book, "--home", home), repeats=1)
+        print(f"the run: {whole:.1f} s")
+        for label, action in {
+            "xva what-if": lambda: command("what-if", work / "new.csv", "--home", home),
+            "with --no-break-even": lambda: command("what-if", work / "new.csv", "--home", home, "--no-break-even"),
+            "xva.what_if, libraries loaded": lambda: xva.what_if(work / "new.csv", home=home),
+        }.items():
+            seconds = best(action, repeats=3)
+            bar(f"{label}, {seconds:.2f} s, in percent", 100 * seconds / whole, at_most=5)
 
 
 def main():
-    benchmarks = {function.__name__: function for function in (peer, workers, scaling, sampling, floor)}
+    benchmarks = {function.__name__: function for function in (peer, workers, scaling, sampling, floor, what_if)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; all by default")
     parser.add_argument(
