@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/xva run example --report report.html
 
 test: .venv/installed-dev browser
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -37,7 +37,7 @@ def summarise(problems: Iterable[Problem], *, each: int = 10) -> list[str]:
         kinds.setdefault((problem.file or problem.table, problem.column, problem.kind or problem.cause), []).append(
             problem
         )
-    lines = []
+    lines: list[str] = []
     for (file, column, kind), alike in kinds.items():
         lines += map(str, alike[:each])
         if len(alike) > each:

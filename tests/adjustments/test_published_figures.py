@@ -59,7 +59,7 @@ def test_exposure_at_default(value, collateral, untriggered, add_on, expected):
     ],
 )
 def test_margined_replacement_cost(value, collateral, threshold, mta, independent, expected):
-    assert replacement_cost(np.array(value - collateral), threshold + mta - independent) == expected
+    assert replacement_cost(np.array(value - collateral, float), threshold + mta - independent) == expected
 
 
 def test_margin_period_in_business_days():

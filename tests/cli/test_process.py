@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import signal
 import subprocess
 import sys
@@ -71,7 +72,7 @@ def test_ctrl_c_ends_with_130_and_leaves_no_process(tmp_path):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_interrupts) as process:
-        assert "simulate" in process.stderr.readline()
+        assert re.search(r"\] (simulate|value) ", process.stderr.readline())
         children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGINT)
         errors = process.stderr.read()

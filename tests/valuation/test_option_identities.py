@@ -96,9 +96,11 @@ def test_the_value_on_day_zero_is_the_npv(run):
 
 
 def test_discounted_value_plus_flows_paid_is_a_martingale_to_maturity(run):
+    errors = 1e-6 * N
     for state, values, paid in run.history:
         parts = (state.discount * values + paid) @ run.scenarios.block.strand_weights
-        errors = np.sqrt(standard_error(parts, 8192) ** 2 + (1e-6 * N) ** 2)
+        # Eight strands now and then understate the error threefold, but a martingale's variance never falls.
+        errors = np.maximum(errors, standard_error(parts, 8192))
         assert errors.max() < 0.005 * N, "too noisy to show anything"
         assert (np.abs(parts.sum(axis=1) - run.npv) < 6 * errors).all(), state.day
     assert not values.any()

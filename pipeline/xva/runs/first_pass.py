@@ -125,7 +125,7 @@ def value_block(plan: Plan, group: Group, portfolio: Portfolio, block: Block, _:
         receipt = plan.cubes.write_group(group.number, block, group.names, cube_of(plan, portfolio, block))
     if block.number == 0:
         receipt = receipt | (plan.cubes.finished(trades_part(group.number)) or {})
-    return Valued(receipt, found is not None, np.bincount(group.funding_set, portfolio.noise**2))
+    return Valued(receipt, found is not None, np.bincount(group.funding_set, portfolio.noise**2).astype(float))
 
 
 def cube_of(plan: Plan, portfolio: Portfolio, block: Block) -> Cube:
@@ -142,7 +142,7 @@ def net_needs(
     for block in plan.blocks:
         receipt = plan.cubes.finished(funding_part(number, block))
         if receipt is None:
-            needs = np.zeros((len(NEEDS), len(plan.grid), block.paths))
+            needs: Floats = np.zeros((len(NEEDS), len(plan.grid), block.paths))
             for group, slot in members:
                 needs += plan.cubes.read_sums(group, block, f"needs:{slot}")[f"needs:{slot}"]
             needs = without_noise(needs, noise)

@@ -56,9 +56,9 @@ def _is_new_file(path: Path) -> bool:
 
 def check_store(store: Store, client: Client) -> None:
     """Raise XvaError unless this process and every worker can write to the store, and read what the others wrote."""
-    folder = f"{PROBE_PREFIX}{uuid.uuid4().hex}"
+    folder, seconds = f"{PROBE_PREFIX}{uuid.uuid4().hex}", timeout()
     try:
-        ours = Background(lambda: _probe(store, folder, [])).result(timeout())
+        ours = Background(lambda: _probe(store, folder, [])).result(seconds)
     except Exception as error:
         raise XvaError(f"Cannot write to the store {store}: {explain(error)}.") from None
     try:

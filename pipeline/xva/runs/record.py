@@ -152,5 +152,7 @@ def _joined_exposures(parts: Sequence[Exposures], order: Ints) -> Exposures:
 
 def _nothing(plan: Plan) -> Estimates:
     """The figures of a book without netting sets."""
-    sampled = {name: np.zeros((0, plan.strands)) for name in (*ALLOCATED, *_FROM_NETTING_SETS) if name not in _EXACT}
+    sampled: dict[str, Floats] = {
+        name: np.zeros((0, plan.strands)) for name in (*ALLOCATED, *_FROM_NETTING_SETS) if name not in _EXACT
+    }
     return Estimates(sampled, dict.fromkeys(_EXACT, np.zeros(0)))

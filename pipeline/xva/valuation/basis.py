@@ -19,7 +19,7 @@ from xva.models.scenarios import Scenarios, State
 from xva.problems import XvaError
 
 #: The series is cut where the remaining terms add up to less than this share of notional, on the most extreme paths.
-TOLERANCE = 2e-10
+TOLERANCE = 1e-10
 
 
 @cache

@@ -60,7 +60,8 @@ class _Run:
         self.instruments, self.instrument = holdings.take(first), instrument[order]
         self.trade, self.value = holdings.trade[order], holdings.value[order]
         self.switch, self.pay = holdings.switch[order], holdings.pay[order]
-        self._first, self._units = 0, np.zeros((0, switches.scenarios.block.paths), precision)
+        self._first = 0
+        self._units: Floats = np.zeros((0, switches.scenarios.block.paths), precision)
 
     def values(self, state: State, wanted: Flags) -> Iterator[Rows]:
         span = self._switched(state.day - self.longest, state.day)

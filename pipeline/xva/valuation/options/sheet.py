@@ -172,7 +172,8 @@ class Sheet:
             heads = np.diff(terms.trade[chosen], prepend=-1) > 0
             cells, sums = terms.trade[chosen[heads]], np.zeros((2, heads.sum(), across * down))
             part = _Terms(np.cumsum(heads) - 1, terms.value[chosen], terms.bond[chosen], terms.signal[chosen])
-            part.add(sums[0], sums[1], _nodes(*sizes))
+            # A steep series spreads an error at its high end over the whole range, so the nodes take no short cut.
+            part.add(sums[0], sums[1], _nodes(*sizes), exact=True)
             series = (sums.reshape(-1, across) @ _fit(across).T).reshape(2, -1, down, across)
             series = _fit(down) @ series if down > 1 else series
             straddle[cells, :down, :across] += series[0]
