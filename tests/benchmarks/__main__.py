@@ -58,14 +58,21 @@ def peer(work, arguments):
 
 
 def workers(work, _):
-    """Two workers against one, and the untidy book against the tidy one, on 100,000 trades."""
-    tidy, untidy = tidy_book(work, 100_000, 2000, 0.5), work / "untidy"
-    two = timed("100,000 trades, two workers", tidy, "--workers", "2")
+    """Two workers against one on 100,000 trades, in turns, since a shared machine's speed drifts."""
+    tidy, ratios = tidy_book(work, 100_000, 2000, 0.5), []
+    for _ in range(3):
+        two = timed("100,000 trades, two workers", tidy, "--workers", "2")
+        ratios.append(timed("one worker", tidy, "--workers", "1").seconds / two.seconds)
     bar("GB for a process", two.largest, at_most=2)
-    bar("speed-up", timed("one worker", tidy, "--workers", "1").seconds / two.seconds, at_least=1.7)
-    if not untidy.exists():
-        command("generate", untidy, "--trades", "100000", "--netting-sets", "2000")
-    bar("untidy over tidy", timed("100,000 untidy trades", untidy).seconds / two.seconds, at_most=5)
+    bar("median speed-up", statistics.median(ratios), at_least=1.7)
+
+
+def untidy(work, _):
+    """100,000 trades of `xva generate` against as many tidy ones."""
+    if not (book := work / "untidy").exists():
+        command("generate", book, "--trades", "100000", "--netting-sets", "2000")
+    tidy = timed("100,000 tidy trades", tidy_book(work, 100_000, 2000, 0.5))
+    bar("untidy over tidy", timed("100,000 untidy trades", book).seconds / tidy.seconds, at_most=5)
 
 
 def scaling(work, _):
@@ -132,7 +139,9 @@ def what_if(work, _):
 
 
 def main():
-    benchmarks = {function.__name__: function for function in (peer, workers, scaling, sampling, floor, what_if)}
+    benchmarks = {
+        function.__name__: function for function in (peer, workers, untidy, scaling, sampling, floor, what_if)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(benchmarks)}; all by default")
     parser.add_argument(
