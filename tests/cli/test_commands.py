@@ -202,3 +202,11 @@ def test_the_manual_names_every_command():
     manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
     names = [each.name or each.callback.__name__.replace("_", "-") for each in app.registered_commands]
     assert [name for name in names if f"`xva {name}" not in manual] == []
+
+
+def test_a_recursive_run_shows_the_exposure_based_figure_beside_it(command):
+    shown = command("run", small_book("book"), "--set", "adjustments.recursive=true", "--export", "out").out
+    sets = figures("out").value["netting_set"].unstack()
+    largest = sets.loc[sets.recursive_credit.abs().idxmax()]
+    cells = [f"{value:,.0f}" for value in (largest.risky_value, largest.recursive_credit, largest.bcva + largest.cra)]
+    assert re.search(" +".join(cells), shown[shown.index("beside the exposure-based") :])

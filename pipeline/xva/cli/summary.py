@@ -32,6 +32,8 @@ def show_run(warehouse: Warehouse, run: Run, *, seconds: float) -> None:
         _show_heading(info, run, seconds)
     _show_funding_sets(warehouse, info)
     _show_book(warehouse, info)
+    if info.settings["adjustments"]["recursive"]:
+        _show_recursive(warehouse, info)
     _show_counterparties(warehouse, info)
     output.say()
     if info.incomplete:
@@ -68,6 +70,15 @@ def _show_book(warehouse: Warehouse, info: RunInfo) -> None:
         if name in figures.index and (name in totals or figures.at[name, "value"])
     ]
     output.table("Book", ["metric", "value", "std error", "meaning"], rows)
+
+
+def _show_recursive(warehouse: Warehouse, info: RunInfo) -> None:
+    metrics = ["risky_value", "recursive_credit", "recursive_funding", "bcva", "cra"]
+    figures = wide(warehouse, info, "netting_set", metrics)
+    figures = figures.loc[figures["recursive_credit"].abs().nlargest(_LARGEST).index]
+    figures.insert(2, "bcva + cra", figures.pop("bcva") + figures.pop("cra"))
+    title = "Largest recursive credit adjustments, beside the exposure-based ones"
+    output.table(title, ["netting set", *figures.columns], figures.itertuples())
 
 
 def _show_counterparties(warehouse: Warehouse, info: RunInfo) -> None:
