@@ -110,11 +110,7 @@ def run(
     replace settings: `{"simulation.paths": 4096}`. Raises `BookError` with every problem of a book that cannot run.
     A stored run goes back to its own home, unless another is given.
     """
-    places = Home.find(home, store, warehouse)
-    if isinstance(book, Run) and home is None:
-        places = Home.find(None, store or book._home.store, warehouse or book._home.warehouse)
-    if client is None and workers is None:
-        scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
+    places = Home.find(home, store, warehouse, near=book._home if isinstance(book, Run) else None)
     with Cluster(client=client, scheduler=scheduler, workers=workers) as cluster:
         from xva.book.reading import read_contents
         from xva.runs.nightly import run_book

@@ -4,11 +4,14 @@ Exits with status 1 if a bar is missed. `peer` needs open-source-risk-engine, he
 """
 
 import argparse
+import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +21,7 @@ import xva
 from tests.benchmarks.measuring import HERE, XVA, measure, tidy_book
 from xva.models.sampling import Block
 from xva.runs.cluster import Cluster
+from xva.runs.plan import TRACKED_TRADES
 from xva.store.tables import write_by_date
 
 missed = []
@@ -121,21 +125,29 @@ def floor(work, _):
 
 
 def what_if(work, _):
-    """One new swap in a small netting set of the 100,000-trade book."""
-    book = tidy_book(work, 100_000, 2000, 0.5)
-    trades = pd.read_csv(book / "trades.csv")
-    new = trades[trades["product"] == "swap"].head(1).assign(trade_id="NEW", netting_set="NS01000")
-    new.to_csv(work / "new.csv", index=False)
-    with tempfile.TemporaryDirectory(dir=work) as home:
-        whole = best(lambda: command("run", book, "--home", home), repeats=1)
-        print(f"the run: {whole:.1f} s")
-        for label, action in {
-            "xva what-if": lambda: command("what-if", work / "new.csv", "--home", home),
-            "with --no-break-even": lambda: command("what-if", work / "new.csv", "--home", home, "--no-break-even"),
-            "xva.what_if, libraries loaded": lambda: xva.what_if(work / "new.csv", home=home),
-        }.items():
-            seconds = best(action, repeats=3)
-            bar(f"{label}, {seconds:.2f} s, in percent", 100 * seconds / whole, at_most=5)
+    """One new swap against the 100,000-trade book, in sets of each size, in three turns with a run before each."""
+    book, home, seconds = tidy_book(work, 100_000, 2000, 0.5), work / "what-if", {}
+    trades, sets = pd.read_csv(book / "trades.csv"), pd.read_csv(book / "netting_sets.csv", index_col="netting_set")
+    sizes = trades["netting_set"].value_counts()
+    secured = sizes[sets["csa"][sizes.index] != "none"]
+    # The largest set whose values a run does not keep is the slowest to value again.
+    names = [secured.index[len(secured) // 2], secured[secured <= TRACKED_TRADES].idxmax(), secured.idxmax()]
+    for _ in range(3):
+        shutil.rmtree(home, ignore_errors=True)
+        seconds.setdefault("run", []).append(best(lambda: command("run", book, "--home", home), repeats=1))
+        os.sync()
+        for name in [*names, sizes.idxmax()]:
+            new = trades[trades["product"] == "swap"].head(1).assign(trade_id="NEW", netting_set=name)
+            new.to_csv(work / "new.csv", index=False)
+            ask = partial(command, "what-if", work / "new.csv", "--home", home, "--export", work / "answer")
+            seconds.setdefault(name, []).extend(timeit.repeat(ask, number=1, repeat=3))
+    whole = statistics.median(runs := seconds.pop("run"))
+    print(f"the run: {whole:.1f} s ({min(runs):.1f} to {max(runs):.1f})")
+    for name, times in seconds.items():
+        label = f"{sizes[name]:,} trades, csa {sets['csa'][name]}, {statistics.median(times):.2f} s, in percent"
+        bar(label, 100 * statistics.median(times) / whole, at_most=5)
+    print(f"  the largest set with --all-trades: {best(partial(ask, '--all-trades'), repeats=1):.1f} s")
+    shutil.rmtree(home)
 
 
 def main():

@@ -16,7 +16,7 @@ PATHS = 2048
 
 def measure(run, name, chosen):
     start = time.process_time()
-    pricer = build_pricer(run.compiled, run.market, run.scenarios, run.days, owner=np.where(chosen, 0, -1), owners=1)
+    pricer = build_pricer(run.compiled, run.scenarios, run.days, owner=np.where(chosen, 0, -1), owners=1)
     for day in run.days:
         state = run.scenarios.state(day)
         for family in pricer.families[1:]:

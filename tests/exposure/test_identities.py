@@ -134,7 +134,7 @@ def test_model_margin_is_breached_on_one_path_in_a_hundred(tmp_path):
     )
     run = load(books.write_book(tmp_path, [*MIXED, option]), [365, 379], paths=32768)
     before, after = run.scenarios.state(365), run.scenarios.state(379)
-    pricer = build_pricer(run.compiled, run.market, run.scenarios, run.days, owner=np.array([0, 0, 0, 1]), owners=2)
+    pricer = build_pricer(run.compiled, run.scenarios, run.days, owner=np.array([0, 0, 0, 1]), owners=2)
     received, posted = model_margin(pricer, before, np.arange(2))
     move = pricer.values(after) - pricer.values(before)
     rises, falls = np.mean(move > received, axis=1), np.mean(-move > posted, axis=1)

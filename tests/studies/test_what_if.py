@@ -13,7 +13,8 @@ from tests.books import cash_flow, fixed, floating, swap
 from tests.studies.desk import CLIENT, CSA, DESK, assert_agrees, desk, difference, keyed, write_table
 from xva.models.sampling import Block
 from xva.models.scenarios import simulate, simulation_days
-from xva.studies import increment, stored
+from xva.studies import batch, stored
+from xva.studies.entry import look_up
 from xva.studies.paths import on_days
 from xva.warehouse.warehouse import Warehouse
 
@@ -29,6 +30,13 @@ def assert_is_the_difference(answer, before, after):
     listed = expected.index.droplevel("metric").isin(found.index.droplevel("metric"))
     assert set(expected.index[listed]) == set(found.index)
     assert {"funding_set", "book"} <= set(found.index.get_level_values("level"))
+
+
+def watch_valuation(monkeypatch):
+    """The number of trades in each valuation for the cubes."""
+    counts, record = [], batch.record
+    monkeypatch.setattr(batch, "record", lambda p, c, *more: counts.append(len(c.risk)) or record(p, c, *more))
+    return counts
 
 
 @pytest.mark.parametrize(
@@ -86,10 +94,9 @@ def test_only_the_counterparty_concerned_is_valued_and_the_run_is_not_altered(ba
         home = Path(base.run._home.store).parent
         return {path: path.read_bytes() for path in home.rglob("*") if path.is_file() and "-" not in path.suffix}
 
-    valued, portfolio_of, before = [], increment.portfolio_of, contents()
-    monkeypatch.setattr(increment, "portfolio_of", lambda p, g, t: valued.extend(g.names) or portfolio_of(p, g, t))
+    valued, before = watch_valuation(monkeypatch), contents()
     answer = xva.what_if(remove="shares", run=base.run)
-    assert valued == ["E", "E"]
+    assert valued == [1]
     assert contents() == before
     assert keyed(answer.results)["trade", "shares", "cva"] == pytest.approx(-base["trade", "shares", "cva"])
 
@@ -146,7 +153,7 @@ def test_a_new_margin_period_and_a_trade_past_the_default_grid_agree_within_samp
 
 
 def test_paths_carried_to_other_days_have_the_models_covariance(base):
-    model = stored.StoredRun.open(base.run._home, None).without_trades().plan.model
+    model = stored.StoredRun.open(look_up(base.run._home, None)).whole().plan.model
     simulated = simulate(model, simulation_days(model, np.array([90, 180])), Block(0, 0, 20_000, 20_000), seed=5)
     scenarios = on_days(simulated, np.array([80, 90, 170, 700]), seed=5)
     assert np.array_equal(scenarios.state(90).values, simulated.state(90).values)
@@ -214,10 +221,14 @@ def test_cubes_that_are_elsewhere_newer_or_pruned_are_refused(home, tmp_path):
         xva.what_if(remove="fee", home=home)
 
 
-def test_a_run_of_other_code_is_refused(base, monkeypatch):
+def test_a_run_of_other_code_is_first_valued_again(run_desk, base, home, tmp_path, monkeypatch):
+    after = run_desk(desk(trades=[*(row for row in DESK["trades"] if row["trade_id"] != "fee"), NEW]))
     monkeypatch.setattr(stored, "code_version", lambda: "another")
-    with pytest.raises(xva.UsageError, match="needs the same code"):
-        xva.what_if(remove="fee", run=base.run)
+    for path in home.glob("cubes/*/*/*/*"):
+        path.write_bytes(b"Private files may differ from one release to the next.")
+    answer = xva.what_if(write_table(tmp_path / "new.csv", [NEW]), remove="fee", home=home)
+    assert_is_the_difference(answer, base, after)
+    assert "first valued again" in answer.warnings[0]
 
 
 def test_the_export_holds_the_results_at_full_precision(base, tmp_path):

@@ -30,8 +30,8 @@ def load(folder, days, paths=256, seed=1):
     days = np.unique([0, *days])
     scenarios = simulate(model, simulation_days(model, days), Block(0, 0, paths, paths), seed=seed)
     count = len(book.trades)
-    pricer = build_pricer(compiled, market, scenarios, days, owner=np.arange(count), owners=count)
-    npv = present_values(compiled, market, model)
+    pricer = build_pricer(compiled, scenarios, days, owner=np.arange(count), owners=count)
+    npv = present_values(compiled, model)
     return SimpleNamespace(
         book=book, market=market, model=model, compiled=compiled, days=days, scenarios=scenarios, pricer=pricer, npv=npv
     )

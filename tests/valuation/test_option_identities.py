@@ -88,7 +88,7 @@ def small(folder):
 def pricer_of(run, *, scenarios=None, days=None, owner=None):
     owner = np.arange(len(TRADES)) if owner is None else owner
     days = run.days if days is None else np.array(days)
-    return build_pricer(run.compiled, run.market, scenarios or run.scenarios, days, owner=owner, owners=len(TRADES))
+    return build_pricer(run.compiled, scenarios or run.scenarios, days, owner=owner, owners=len(TRADES))
 
 
 def test_the_value_on_day_zero_is_the_npv(run):

@@ -44,6 +44,8 @@ class Inputs:
     stand_alone: Floats | None
     #: Of the path weights. Single precision is twice as fast, and good to a millionth of a share.
     precision: type[np.floating]
+    #: Without this, trades get no shares but those that their sets' own figures are summed from.
+    by_trade: bool
 
 
 @dataclass(frozen=True)
@@ -88,20 +90,27 @@ class _Allocation:
         self.terms = lru_cache(None)(lambda start, stop: portfolio.terms.take(slice(start, stop)))
 
     def run(self) -> Allocated:
+        if self.inputs.by_trade:
+            self._weigh_trades()
+        else:
+            for position in range(len(self.portfolio.grid)):
+                self._share_needs(position, self.inputs.cube.value(position), self.inputs.cube.collateral(position))
+        shares = self.shares.totals()
+        self._add_hedges(shares)
+        return Allocated(self.measures, shares, self._add_single_trades(shares))
+
+    def _weigh_trades(self) -> None:
         grid = self.portfolio.grid
         for day in self.pricer.days.tolist():
             weights = [
                 self._earlier(int(position), day, sets)
-                for lag, sets in self.portfolio.terms.by_lag()
+                for lag, sets in self.portfolio.terms.by_lag
                 for position in np.flatnonzero(np.maximum(grid - lag, 0) == day)
             ]
             for position in np.flatnonzero(grid == day).tolist():
                 weights += self._on_grid(position)
             if weights := [part for part in weights if part.scale.any()]:
                 self.shares.add_values(self.state(day), weights)
-        shares = self.shares.totals()
-        self._add_hedges(shares)
-        return Allocated(self.measures, shares, self._add_single_trades(shares))
 
     def _on_grid(self, position: int) -> Iterator[Weights]:
         value, collateral = self.inputs.cube.value(position), self.inputs.cube.collateral(position)
@@ -158,7 +167,7 @@ class _Allocation:
 
     def _add_unpaid(self, position: int) -> None:
         state = self.state(int(self.portfolio.grid[position]))
-        for lag, sets in self.portfolio.terms.by_lag():
+        for lag, sets in self.portfolio.terms.by_lag:
             wanted = (self.portfolio.owner >= sets.start) & (self.portfolio.owner < sets.stop)
             if unpaid := list(self.pricer.unpaid(max(state.day - lag, 0), state, wanted, self.portfolio.market)):
                 weights = self.exposed(position, sets.start, sets.stop)

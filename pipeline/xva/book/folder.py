@@ -29,7 +29,7 @@ def read_contents(folder: Path) -> dict[str, bytes]:
     contents = dict.fromkeys(_look_alikes(paths), b"")
     problems: list[Problem] = []
     for path in paths:
-        if table := _table_of(path):
+        if table := table_of(path):
             try:
                 contents[path] = read_file(table, folder / path, shown_as=path)
             except BookError as error:
@@ -55,7 +55,7 @@ def assign_files(paths: Iterable[str]) -> tuple[dict[str, str], list[Problem]]:
     files: dict[str, str] = {}
     problems = []
     for path in paths:
-        if (table := _table_of(path)) and files.setdefault(table, path) != path:
+        if (table := table_of(path)) and files.setdefault(table, path) != path:
             problems.append(_problem(table, path, f"holds the same table as {files[table]}; keep only one"))
     look_alikes = _look_alikes(paths)
     for path, table in look_alikes.items():
@@ -69,7 +69,7 @@ def assign_files(paths: Iterable[str]) -> tuple[dict[str, str], list[Problem]]:
     return files, problems
 
 
-def _table_of(path: str) -> str | None:
+def table_of(path: str) -> str | None:
     if path.casefold() == RUN_FILE:
         return RUN_FILE
     pure = PurePosixPath(path)
@@ -80,11 +80,11 @@ def _table_of(path: str) -> str | None:
 
 def _look_alikes(paths: list[str]) -> dict[str, str]:
     """Files that seem meant as a table that is absent. To pass over `schedule.csv` would change values unseen."""
-    absent = TABLES.keys() - set(map(_table_of, paths))
+    absent = TABLES.keys() - set(map(table_of, paths))
     found = {}
     for path in paths:
         name = PurePosixPath(path).name
-        if _table_of(path) or not name.casefold().endswith((*_EXTENSIONS, ".xls", ".xlsb", ".ods", ".gz", ".zip")):
+        if table_of(path) or not name.casefold().endswith((*_EXTENSIONS, ".xls", ".xlsb", ".ods", ".gz", ".zip")):
             continue
         if not name.startswith((".", "~")) and (table := nearest(name.partition(".")[0], absent, cutoff=0.8)):
             found[path] = table

@@ -30,6 +30,9 @@ def what_if(
         Option(metavar="ID", help="A new swap to solve the break-even spread for. Default: each, if there are few."),
     ] = None,
     no_break_even: Annotated[bool, Option("--no-break-even", help="Solve for no spread, which is quicker.")] = False,
+    all_trades: Annotated[
+        bool, Option("--all-trades", help="On a large run, list the counterparties' other trades too. Slower.")
+    ] = False,
     run: options.Run = None,
     home: options.Home = None,
     store: options.Store = None,
@@ -46,6 +49,7 @@ def what_if(
         netting_sets=netting_sets,
         schedules=schedules,
         break_even=break_even or not no_break_even,
+        all_trades=all_trades,
         run=run,
         home=home,
         store=store,

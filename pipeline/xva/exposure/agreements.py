@@ -1,7 +1,7 @@
 """The terms of netting sets, as columns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -99,12 +99,13 @@ class Agreements:
     def first_secured(self) -> int:
         return int(np.count_nonzero(~self.secured))
 
-    def by_lag(self) -> Iterator[tuple[int, slice]]:
+    @cached_property
+    def by_lag(self) -> list[tuple[int, slice]]:
         """Each margin period, with the secured sets that have it."""
         first = self.first_secured
         periods, starts, counts = np.unique(self.lag[first:], return_index=True, return_counts=True)
-        for lag, start, count in zip(periods.tolist(), starts.tolist(), counts.tolist(), strict=True):
-            yield lag, slice(first + start, first + start + count)
+        runs = zip(periods.tolist(), (first + starts).tolist(), counts.tolist(), strict=True)
+        return [(lag, slice(start, start + count)) for lag, start, count in runs]
 
 
 def lags(table: pd.DataFrame) -> Ints:

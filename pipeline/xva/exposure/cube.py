@@ -18,6 +18,17 @@ NEEDS = ("collateral", "reusable", "hedge", "funding")
 
 
 @dataclass(frozen=True)
+class Track:
+    """All that a netting set's collateral and exposure need of its trades' values, in double precision."""
+
+    #: The grid's days and a margin period before each, and the value [days, paths] on them.
+    days: Ints
+    value: Floats
+    #: [grid, paths] The flows that fell due within each margin period. It has no rows where they do not count.
+    unpaid: Floats
+
+
+@dataclass(frozen=True)
 class Cube:
     """Undiscounted base-currency amounts. The first three are float32 [grid, sets, paths]."""
 
@@ -32,6 +43,8 @@ class Cube:
     measures: dict[str, Floats]
     #: [funding sets, NEEDS, grid, paths] The group's part of each need.
     needs: Floats
+    #: Of the sets that were asked for, by position.
+    tracks: dict[int, Track]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Takes a group of netting sets through time on one block of paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,24 +9,26 @@ from xva.arrays import Floats
 from xva.exposure import collateral as csa
 from xva.exposure import standalone
 from xva.exposure.agreements import Agreements, chunks
-from xva.exposure.cube import MEASURES, NEEDS, Cube
+from xva.exposure.cube import MEASURES, NEEDS, Cube, Track
 from xva.exposure.default_exposure import exposure_at_default
 from xva.exposure.hedging import hedge_needs
 from xva.exposure.margin_calls import Call, MarginCalls
-from xva.exposure.portfolio import Portfolio
+from xva.exposure.portfolio import Portfolio, call_days
 from xva.models.scenarios import Scenarios, State
 from xva.valuation import kernels
 from xva.valuation.pricer import add_held
 
 
-def evolve(portfolio: Portfolio, scenarios: Scenarios, *, unpaid_flows: bool, large: bool = False) -> Cube:
+def evolve(
+    portfolio: Portfolio, scenarios: Scenarios, *, unpaid_flows: bool, large: bool = False, tracked: Sequence[int] = ()
+) -> Cube:
     """Value the sets, call collateral and margin, and measure exposure and funding needs on every grid date.
 
     Values, balances and exposures are worked out in double precision. A `large` run then measures them in the cube's
-    single precision, which is twice as fast.
+    single precision, which is twice as fast. The sets at the positions `tracked` also leave a `Track`.
     """
     with kernels.compiled(large):
-        evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64)
+        evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64, tracked)
         for day in evolution.pricer.days:
             evolution.step(scenarios.state(day))
         return evolution.finish()
@@ -40,13 +43,12 @@ class _Date:
 
 
 class _Evolution:
-    def __init__(self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool, precision: type) -> None:
-        self.portfolio, self.scenarios, self.unpaid_flows, self.precision = (
-            portfolio,
-            scenarios,
-            unpaid_flows,
-            precision,
-        )
+    def __init__(
+        self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool, precision: type, tracked: Sequence[int]
+    ) -> None:
+        self.portfolio, self.scenarios, self.precision = portfolio, scenarios, precision
+        #: The margin periods within which flows go unpaid, each with its sets.
+        self.periods = [(lag, sets) for lag, sets in portfolio.terms.by_lag if lag and unpaid_flows]
         terms, dates, paths = portfolio.terms, len(portfolio.grid), scenarios.block.paths
         self.gross, self.secured = terms.first_gross, terms.first_secured
         self.pricer = portfolio.pricer(scenarios)
@@ -60,14 +62,21 @@ class _Evolution:
             covered=np.empty((dates, len(terms) - self.secured, -(-paths // 8)), np.uint8),
             measures={name: np.zeros((len(terms), dates, strands)) for name in MEASURES},
             needs=np.zeros((int(portfolio.funding_set.max()) + 1, len(NEEDS), dates, paths)),
+            tracks={},
         )
+        for position in tracked:
+            days = call_days(portfolio.grid, terms.lag[[position]])
+            unpaid = np.empty((dates if terms.lag[position] and unpaid_flows else 0, paths))
+            self.cube.tracks[position] = Track(days, np.empty((len(days), paths)), unpaid)
 
     def step(self, state: State) -> None:
         position = self.positions.get(state.day)
         if position is None:
-            self.calls.call_early(state)
+            for sets, values in self.calls.call_early(state):
+                self._track(state.day, sets, values)
             return
         values = self.pricer.values(state)
+        self._track(state.day, slice(0, len(values)), values)
         date = _Date(position, self._rounded(state.discount / self.scenarios.block.total))
         self.cube.value[position] = values
         measured = self.cube.value[position] if self.precision is np.float32 else values
@@ -75,6 +84,9 @@ class _Evolution:
             self._unsecured(date, sets, measured[sets])
         calls = list(self.calls.call_on_grid(state, values))
         owed = self._with_unpaid(state, values)
+        for row, track in self.cube.tracks.items():
+            if len(track.unpaid):
+                track.unpaid[position] = owed[row - self.secured] - values[row]
         for call, earlier in calls:
             held = self._rounded(call.in_base(call.balance))
             self._exposure(date, call, earlier, owed[_shift(call.sets, self.secured)])
@@ -88,6 +100,11 @@ class _Evolution:
         for name in [name for name, parts in self.cube.measures.items() if not parts.any()]:
             del self.cube.measures[name]
         return self.cube
+
+    def _track(self, day: int, sets: slice, values: Floats) -> None:
+        for row, track in self.cube.tracks.items():
+            if sets.start <= row < sets.stop:
+                track.value[track.days.searchsorted(day)] = values[row - sets.start]
 
     def _keep(self, date: _Date, sets: slice, name: str, amounts: Floats) -> None:
         self.cube.measures[name][sets, date.position] = self.scenarios.block.strand_sums(amounts, date.discount)
@@ -108,9 +125,8 @@ class _Evolution:
 
     def _with_unpaid(self, state: State, values: Floats) -> Floats:
         """[secured sets, paths]: the values, and if they count, the flows that fell due within each margin period."""
-        periods = [(lag, sets) for lag, sets in self.portfolio.terms.by_lag() if lag and self.unpaid_flows]
-        owed = values[self.secured :].copy() if periods else values[self.secured :]
-        for lag, sets in periods:
+        owed = values[self.secured :].copy() if self.periods else values[self.secured :]
+        for lag, sets in self.periods:
             slot = self.pricer.slots(np.arange(sets.start, sets.stop))
             for rows in self.pricer.unpaid(max(state.day - lag, 0), state, slot >= 0, self.portfolio.market):
                 add_held(owed[_shift(sets, self.secured)], slot, rows)

@@ -39,14 +39,17 @@ class MarginCalls:
     """Calls are made on each grid day and a margin period before it. Days must come in ascending order."""
 
     def __init__(self, portfolio: Portfolio, pricer: Pricer) -> None:
-        self._periods = [_Period(portfolio, pricer, lag, sets) for lag, sets in portfolio.terms.by_lag()]
+        self._periods = [_Period(portfolio, pricer, lag, sets) for lag, sets in portfolio.terms.by_lag]
         self._pricer = pricer
 
-    def call_early(self, state: State) -> None:
-        """Make the calls of a day that is not on the grid."""
+    def call_early(self, state: State) -> list[tuple[slice, Floats]]:
+        """Make the calls of a day that is not on the grid. Gives the sets that had one, with their values."""
+        valued = []
         for period in self._periods:
             if state.day in period.days:
-                period.call(state, self._pricer.values(state, period.members))
+                valued.append((period.sets, values := self._pricer.values(state, period.members)))
+                period.call(state, values)
+        return valued
 
     def call_on_grid(self, state: State, values: Floats) -> Iterator[tuple[Call, Call]]:
         """Each call of a grid day, with the same sets' call a margin period earlier (today's, if that is later)."""

@@ -11,7 +11,7 @@ from xva.exposure.profiles import quantile
 
 def without_noise(needs: Floats, noise: float) -> Floats:
     """Needs that cancel leave rounding error, whose sign would hand out shares of nothing."""
-    return np.where(np.abs(needs) > noise, needs, 0.0)
+    return np.where((needs > noise) | (needs < -noise), needs, 0.0)
 
 
 def need_measures(needs: Floats, discount: Floats, strand_weights: Floats) -> dict[str, Floats]:

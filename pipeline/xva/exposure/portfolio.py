@@ -50,7 +50,7 @@ class Portfolio:
         """Values the sets on the grid, and a margin period before it."""
         days = call_days(self.grid, self.terms.lag)
         return build_pricer(
-            self.compiled, self.market, scenarios, days, owner=self.owner, owners=len(self.terms), precision=precision
+            self.compiled, scenarios, days, owner=self.owner, owners=len(self.terms), precision=precision
         )
 
     def trades_of(self, sets: Flags) -> Ints:

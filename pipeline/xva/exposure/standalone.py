@@ -28,7 +28,7 @@ class Batch:
         compiled, count = self.portfolio.compiled, len(self.trades)
         owner = np.full(len(self.portfolio.owner), -1)
         owner[self.trades] = np.arange(count)
-        pricer = build_pricer(compiled, self.portfolio.market, self.scenarios, days, owner=owner, owners=count)
+        pricer = build_pricer(compiled, self.scenarios, days, owner=owner, owners=count)
         for position, day in enumerate(days):
             if live := np.count_nonzero(compiled.last_payment[self.trades] > day):
                 state = self.scenarios.state(day)

@@ -2,8 +2,10 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
+from xva.arrays import Flags
 from xva.market.cds import bootstrap_cds
 from xva.market.curves import Curve
 from xva.market.proxy import FEATURES, proxy_curves
@@ -20,8 +22,8 @@ def survival_curves(
     A proxy draws on every quoted entity that has a sector, rating or region, whether it is used or not.
     """
     table = curves[curves["type"].isin(["hazard", "cds"])]
-    is_used, is_quoted = entities["entity"].isin(set(used)), entities["credit_curve"] != ""
-    has_curve = entities["credit_curve"].isin(table["curve"].unique())
+    is_used, is_quoted = _among(entities["entity"], used), entities["credit_curve"] != ""
+    has_curve = _among(entities["credit_curve"], table["curve"].tolist())
     problems = [
         Problem("entities", f"{name}: there is no hazard or cds curve {curve}", row, "credit_curve", "missing curve")
         for name, curve, row in entities.loc[is_used & is_quoted & ~has_curve, ["entity", "credit_curve", "row"]]
@@ -31,7 +33,7 @@ def survival_curves(
     unquoted = entities[is_used & ~is_quoted]
     is_peer = has_curve & (entities[list(FEATURES)] != "").any(axis=1) & (len(unquoted) > 0)
     quoted = entities[(is_used & has_curve) | is_peer]
-    quotes, faults = gather_quotes(table[table["curve"].isin(quoted["credit_curve"])], market.as_of)
+    quotes, faults = gather_quotes(table[_among(table["curve"], quoted["credit_curve"].tolist())], market.as_of)
     problems += faults
 
     survival, from_cds = {}, {}
@@ -46,7 +48,12 @@ def survival_curves(
 
     proxies: dict[str, Curve] = {}
     if len(unquoted):
-        peers = entities[is_peer & entities["entity"].isin(survival.keys())]
+        peers = entities[is_peer & _among(entities["entity"], survival)]
         proxies, faults = proxy_curves(unquoted, peers, survival)
         problems += faults
     return {name: survival[name] for name in used if name in survival} | proxies, frozenset(proxies), problems
+
+
+def _among(column: pd.Series, names: Collection[str]) -> Flags:
+    """`isin`, which pandas is slow at for thousands of names."""
+    return np.fromiter(map(set(names).__contains__, column.tolist()), bool, len(column))

@@ -69,14 +69,14 @@ def gather_quotes(curves: pd.DataFrame, as_of: np.datetime64) -> tuple[dict[str,
 
 def direct_curve(quotes: Quotes) -> Curve:
     """The curve of quotes that need no bootstrap: `zero`, `spread`, `discount`, `hazard` or `price`."""
-    days = quotes.days
+    days, logs, flat = np.zeros(len(quotes.days) + 1), np.zeros(len(quotes.days) + 1), quotes.type == "price"
+    days[1:] = quotes.days
     if quotes.type == "hazard":
-        logs = -np.cumsum(quotes.values * np.diff(days, prepend=0)) / YEAR
+        logs[1:] = (quotes.values * (days[1:] - days[:-1])).cumsum() / -YEAR
     elif quotes.type in ("zero", "spread"):
-        logs = -quotes.values * days / YEAR
+        logs[1:] = -quotes.values * days[1:] / YEAR
     else:
-        logs = np.log(quotes.values)
-    flat = quotes.type == "price"
-    if days[0] == 0:
-        return Curve(days.astype(float), logs, flat)
-    return Curve(np.concatenate([[0.0], days]), np.concatenate([[logs[0] if flat else 0.0], logs]), flat)
+        logs[1:] = np.log(quotes.values)
+    if flat:
+        logs[0] = logs[1]
+    return Curve(days, logs, flat) if days[1] else Curve(days[1:], logs[1:], flat)

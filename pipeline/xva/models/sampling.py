@@ -56,12 +56,16 @@ def split_paths(paths: int, largest: int) -> list[Block]:
     ]
 
 
+def strand_shares(paths: int) -> Floats:
+    """[strands]: each one's share of a run's paths."""
+    return np.diff(Block(0, 0, paths, paths).bounds) / paths
+
+
 def standard_error(parts: Floats, paths: int) -> Floats:
     """The standard error of parts.sum(-1), where parts [..., strands] are the strands' parts of a mean."""
-    strands = parts.shape[-1]
-    shares = np.array([len(range(strand, paths, STRANDS)) for strand in range(strands)]) / paths
+    shares = strand_shares(paths)
     residuals = parts - np.einsum("...s->...", parts)[..., None] * shares
-    return np.sqrt(np.square(residuals, out=residuals) @ (1 / shares) / (strands - 1))
+    return np.sqrt(np.square(residuals, out=residuals) @ (1 / shares) / (len(shares) - 1))
 
 
 def plain_normals(generator: np.random.Generator, shape: tuple[int, ...], block: Block, *, paired: bool) -> Floats:

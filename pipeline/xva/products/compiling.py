@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from xva.arrays import Ints
+from xva.arrays import Flags, Ints
 from xva.market.snapshot import Market
 from xva.problems import Problem
 from xva.products.batch import Batch, Claims
@@ -56,6 +56,22 @@ class Compiled:
     problems: tuple[Problem, ...]
     #: The payments that depend on a holder's choice.
     options: Options
+
+    def take(self, trades: Flags) -> "Compiled":
+        """The chosen trades, numbered afresh."""
+        return self if trades.all() else self._renumbered(np.where(trades, trades.cumsum(dtype=np.int32) - 1, -1))
+
+    def __add__(self, other: "Compiled") -> "Compiled":
+        """These trades, and then the other's."""
+        other = other._renumbered(len(self.risk) + other.risk.trade)
+        holdings, margin = Holdings.join([self.holdings, other.holdings]), Holdings.join([self.margin, other.margin])
+        risk, options = RiskTerms.join([self.risk, other.risk]), Options.join([self.options, other.options])
+        return Compiled(holdings, margin, risk.last, risk, self.problems + other.problems, options)
+
+    def _renumbered(self, numbers: Ints) -> "Compiled":
+        risk, options = self.risk.renumbered(numbers), self.options.renumbered(numbers)
+        holdings, margin = self.holdings.renumbered(numbers), self.margin.renumbered(numbers)
+        return Compiled(holdings, margin, risk.last, risk, self.problems, options)
 
 
 def compile_trades(trades: pd.DataFrame, schedules: pd.DataFrame, market: Market) -> Compiled:

@@ -4,7 +4,7 @@ Days are counted from `as_of`. Assets are positions in `Market.assets`. `trade` 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,11 @@ class Columns:
 
     def take(self, rows: Any) -> Self:
         return type(self)(**{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def renumbered(self, numbers: Ints) -> Self:
+        """With `numbers` [trades] for the trades' positions, and without the rows of those whose number is -1."""
+        moved = replace(self, trade=numbers[self.trade])
+        return moved.take(moved.trade >= 0) if (numbers < 0).any() else moved
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

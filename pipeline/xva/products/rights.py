@@ -84,10 +84,11 @@ class Options:
 
     def of(self, trades: Flags) -> "Options":
         """The options of the chosen `trades` [trades]."""
+        return self.renumbered(np.where(trades, np.arange(len(trades), dtype=np.int32), -1))
+
+    def renumbered(self, numbers: Ints) -> "Options":
         return Options(
-            self.exchanges.take(trades[self.exchanges.trade]),
-            self.exercises.take(trades[self.exercises.trade]),
-            self.underlying.take(trades[self.underlying.trade]),
+            self.exchanges.renumbered(numbers), self.exercises.renumbered(numbers), self.underlying.renumbered(numbers)
         )
 
     @property

@@ -23,11 +23,12 @@ _WORKER_ENVIRONMENT = {
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": str(2 << 30),
 }
-_LOCAL_CONFIG = {
+LOCAL_CONFIG = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.scheduler.http.routes": ["distributed.http.health"],
+    "distributed.worker.http.routes": [],
     # TLS settings that are meant for a shared scheduler do not apply on loopback.
     "distributed.comm.require-encryption": False,
 }
@@ -51,11 +52,15 @@ class Cluster(ExitStack):
         super().__init__()
         if sum(given is not None for given in (client, scheduler, workers)) > 1:
             raise UsageError("Give a scheduler or a number of local workers, not both.")
+        if client is None and workers is None:
+            scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
         if workers is not None and workers < 1:
             raise UsageError("The number of workers must be at least 1.")
         if scheduler is not None and (shown := redact_url(scheduler)) != scheduler:
             raise UsageError(f"The scheduler's address {shown} holds a secret. Dask identifies its clients by TLS.")
         self._given, self._scheduler, self._workers = client, scheduler, workers
+        #: Whether the caller or its environment chose where to work.
+        self.is_named = any(given is not None for given in (client, scheduler, workers))
         self._pool: subprocess.Popen[bytes] | None = None
         self._local: Client | None = None
         self._has_workers = False
@@ -106,7 +111,7 @@ class Cluster(ExitStack):
         import dask
         from distributed import Client, LocalCluster
 
-        with dask.config.set(_LOCAL_CONFIG):
+        with dask.config.set(LOCAL_CONFIG):
             cluster = LocalCluster(
                 n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.CRITICAL
             )

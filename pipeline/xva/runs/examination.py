@@ -16,7 +16,7 @@ from xva.market.snapshot import Market, Spreads
 from xva.models.building import Findings, build_model, missing_model
 from xva.models.model import Model
 from xva.problems import BookError, Problem, UsageError
-from xva.products.compiling import compile_trades
+from xva.products.compiling import Compiled, compile_trades
 from xva.runs.grid import build_grid
 from xva.valuation.portfolio import assets_held
 from xva.warehouse.record import Diagnostic
@@ -95,6 +95,10 @@ def model_of(book: Book, market: Market) -> tuple[Model | None, Findings]:
 def survey(trades: pd.DataFrame, *, schedules: pd.DataFrame, market: Market, model: Model | None) -> Survey:
     """Each trade's last payment, and what stops any from being valued."""
     compiled = compile_trades(trades, schedules, market)
+    return compiled.last_payment, problems_of(compiled, trades, market, model)
+
+
+def problems_of(compiled: Compiled, trades: pd.DataFrame, market: Market, model: Model | None) -> list[Problem]:
     problems = list(compiled.problems)
     for asset in range(len(market.assets)):
         if model is not None and asset not in model.assets:
@@ -103,7 +107,7 @@ def survey(trades: pd.DataFrame, *, schedules: pd.DataFrame, market: Market, mod
                 Problem("trades", cause, int(row), _column_naming(holders, market, asset), "no model", name)
                 for row, name in zip(holders["row"], holders["netting_set"], strict=True)
             ]
-    return compiled.last_payment, problems
+    return problems
 
 
 def _column_naming(trades: pd.DataFrame, market: Market, asset: int) -> str:

@@ -11,11 +11,11 @@ from xva.adjustments.capital import CvaRisk
 from xva.adjustments.columns import Columns, reconcile, set_totals, trade_shares
 from xva.adjustments.terms import evaluate
 from xva.adjustments.totals import add_totals
-from xva.arrays import Floats, Ints
+from xva.arrays import Flags, Floats, Ints
 from xva.exposure.portfolio import Portfolio
 from xva.exposure.profiles import effective_epe
 from xva.metrics import ALLOCATED
-from xva.models.sampling import STRANDS, standard_error
+from xva.models.sampling import standard_error, strand_shares
 from xva.runs.first_pass import Valued, profits
 from xva.runs.plan import Group, Plan
 from xva.runs.second_pass import Summary, capital_per_ead, group_terms
@@ -46,6 +46,9 @@ class Estimates:
         totals = set_totals(np.hstack(list(self.sampled.values())), owner, owners)
         sampled = dict(zip(self.sampled, np.hsplit(totals, len(self.sampled)), strict=True))
         return Estimates(sampled, {name: np.bincount(owner, v, owners) + 0.0 for name, v in self.exact.items()})
+
+    def take(self, ids: Flags) -> "Estimates":
+        return Estimates(*({name: a[ids] for name, a in arrays.items()} for arrays in (self.sampled, self.exact)))
 
     def __or__(self, other: "Estimates") -> "Estimates":
         return Estimates(self.sampled | other.sampled, self.exact | other.exact)
@@ -81,60 +84,79 @@ def finish_group(
     valued: Sequence[Valued],
 ) -> GroupFigures:
     plan.cubes.flush(part.receipt for part in valued)
-    return group_figures(plan, group, portfolio, summary, book_risk, allocated)[0]
-
-
-def group_figures(
-    plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, book_risk: Floats, allocated: Allocated
-) -> tuple[GroupFigures, Estimates]:
-    """Also the trades' figures by strand, which are too large for a run to keep."""
-    terms = group_terms(plan, group, summary.cva_risk, book_risk)
-    measures = {**summary.measures, **allocated.measures}
-    count, owner, accounting = len(group.names), portfolio.owner, plan.settings.accounting
-    sets = evaluate(terms, measures, plan.strands)
-    shares = trade_shares(portfolio, Columns.of(terms, portfolio), allocated.shares, measures)
-    sets |= {name: set_totals(shares[name], owner, count) for name in ("hca", "hba") if name in shares}
-    nothing = np.zeros((len(owner), plan.strands))
-    trades = {
-        name: reconcile(shares.get(name, nothing), totals, portfolio) if name in shares or totals.any() else nothing
-        for name, totals in sets.items()
-        if name in ALLOCATED
-    }
-    credit, methods = reallocate(
-        accounting.allocation,
-        sets,
-        trades,
-        owner=owner,
-        npv=portfolio.npv,
-        noise=portfolio.noise,
-        stand_alone=allocated.stand_alone,
-    )
-    exact = {"npv": portfolio.npv, "profit": profits(portfolio)}
-    by_trade = with_totals(plan, trades | booked_credit(credit, accounting.funding), exact)
-    today = figures_today(plan, group, measures, summary.cva_risk, book_risk)
-    today |= {name: np.bincount(owner, values, count) + 0.0 for name, values in exact.items()}
-    life = np.zeros(len(group.counterparties), int)
-    np.maximum.at(life, group.counterparty, portfolio.last_payment)
-    values, errors = by_trade.values(), by_trade.errors(plan.settings.simulation.paths)
+    weighed = Weighed(plan, group, portfolio, summary, book_risk, allocated)
+    trades, methods = weighed.trades()
+    values, errors = trades.values(), trades.errors(plan.settings.simulation.paths)
     # Totals that equal the sums of their terms in every bit need no room in the warehouse.
     add_totals(values, plan.settings.valuation.funding)
     errors["value_to_me"] = errors["xva"]
-    figures = GroupFigures(
-        trade_values={name: array for name, array in values.items() if array.any()},
-        trade_errors={name: array for name, array in errors.items() if array.any()},
-        allocation=methods,
-        sets=with_totals(plan, sets | booked_credit(sets, accounting.funding), today),
-        set_exposures=_exposures(plan, measures, np.arange(count), summary.pfe, portfolio.last_payment),
-        counterparty_exposures=_exposures(plan, measures, group.counterparty, summary.counterparty_pfe, life),
-        warnings=summary.warnings,
+    return GroupFigures(
+        {name: array for name, array in values.items() if array.any()},
+        {name: array for name, array in errors.items() if array.any()},
+        methods,
+        weighed.sets(),
+        *weighed.exposures(),
+        summary.warnings,
     )
-    return figures, by_trade
+
+
+class Weighed:
+    """A group once both passes are done."""
+
+    def __init__(
+        self, plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, book_risk: Floats, allocated: Allocated
+    ) -> None:
+        self._plan, self._group, self._portfolio, self._summary = plan, group, portfolio, summary
+        self._book_risk, self._allocated = book_risk, allocated
+        terms = group_terms(plan, group, summary.cva_risk, book_risk)
+        self.measures, self._columns = {**summary.measures, **allocated.measures}, Columns.of(terms, portfolio)
+        self._sampled = evaluate(terms, self.measures, plan.strands)
+        # A set's part in its funding set's hedge need is known only through its trades.
+        for column, metrics in enumerate(self._columns.metrics):
+            for name in {"hca", "hba"}.intersection(metrics):
+                self._sampled[name] = set_totals(allocated.shares[:, column], portfolio.owner, len(group.names))
+        self._exact = {"npv": portfolio.npv, "profit": profits(portfolio)}
+
+    def sets(self) -> Estimates:
+        plan, owner, count = self._plan, self._portfolio.owner, len(self._group.names)
+        today = figures_today(plan, self._group, self.measures, self._summary.cva_risk, self._book_risk)
+        today |= {name: np.bincount(owner, values, count) + 0.0 for name, values in self._exact.items()}
+        return with_totals(plan, self._sampled | booked_credit(self._sampled, plan.settings.accounting.funding), today)
+
+    def exposures(self) -> tuple[Exposures, Exposures]:
+        """Of the netting sets, and of the counterparties."""
+        group, summary, last = self._group, self._summary, self._portfolio.last_payment
+        life = np.zeros(len(group.counterparties), int)
+        np.maximum.at(life, group.counterparty, last)
+        return (
+            _exposures(self._plan, self.measures, np.arange(len(last)), summary.pfe, last),
+            _exposures(self._plan, self.measures, group.counterparty, summary.counterparty_pfe, life),
+        )
+
+    def trades(self) -> tuple[Estimates, np.ndarray]:
+        """Their figures, and the method by which each one's accounting shares were set."""
+        portfolio, accounting = self._portfolio, self._plan.settings.accounting
+        shares = trade_shares(portfolio, self._columns, self._allocated.shares, self.measures)
+        nothing = np.zeros((len(portfolio.owner), self._plan.strands))
+        trades = {
+            name: reconcile(shares.get(name, nothing), totals, portfolio) if name in shares or totals.any() else nothing
+            for name, totals in self._sampled.items()
+            if name in ALLOCATED
+        }
+        credit, methods = reallocate(
+            accounting.allocation,
+            self._sampled,
+            trades,
+            owner=portfolio.owner,
+            npv=portfolio.npv,
+            noise=portfolio.noise,
+            stand_alone=self._allocated.stand_alone,
+        )
+        return with_totals(self._plan, trades | booked_credit(credit, accounting.funding), self._exact), methods
 
 
 def with_totals(plan: Plan, sampled: dict[str, Floats], exact: dict[str, Floats]) -> Estimates:
-    paths = plan.settings.simulation.paths
-    shares = np.array([len(range(strand, paths, STRANDS)) for strand in range(plan.strands)]) / paths
-    sampled = sampled | {"npv": exact["npv"][:, None] * shares}
+    sampled = sampled | {"npv": exact["npv"][:, None] * strand_shares(plan.settings.simulation.paths)}
     add_totals(sampled, plan.settings.valuation.funding)
     del sampled["npv"]
     return Estimates(sampled, exact)

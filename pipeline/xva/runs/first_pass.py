@@ -1,21 +1,23 @@
 """The tasks that write cubes. Each may safely run twice, and skips the work if its files are there and undamaged."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xva.adjustments.capital import TAIL
-from xva.arrays import Floats
+from xva.arrays import Floats, Ints
 from xva.exposure.cube import NEEDS, Cube
 from xva.exposure.evolution import evolve
 from xva.exposure.needs import Tail, need_measures, without_noise
 from xva.exposure.portfolio import Portfolio, build_portfolio
 from xva.exposure.profiles import quantile
+from xva.market.calendars import Almanac, almanac
+from xva.market.snapshot import Market
 from xva.models.martingales import martingale_parts
 from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios, simulate
-from xva.products.compiling import compile_trades
+from xva.products.compiling import Compiled, compile_trades
 from xva.runs.plan import Group, Plan, Trades
 from xva.store.cubes import Receipt, funding_part, group_part, scenario_part, trades_part
 from xva.valuation.portfolio import present_values
@@ -39,12 +41,13 @@ class Valued:
 
 @dataclass(frozen=True)
 class Funded:
-    """One funding set: measures [grid, strands], the quantile [NEEDS, grid] of each need, and the tail."""
+    """One funding set: measures [grid, strands], and the tail if capital is held against it."""
 
-    receipts: list[Receipt]
     measures: dict[str, Floats]
-    peaks: Floats
-    tail: Tail
+    tail: Tail | None
+    #: Of a run, and not of a study: its files, and the quantile [NEEDS, grid] of each need.
+    receipts: Sequence[Receipt] = ()
+    peaks: Floats | float = 0.0
 
 
 def draw(plan: Plan, block: Block) -> Scenarios:
@@ -88,8 +91,17 @@ def compile_group(plan: Plan, group: Group, trades: Trades) -> Portfolio:
     portfolio = portfolio_of(plan, group, trades)
     if plan.cubes.finished(trades_part(group.number)) is None:
         table = trades.table.assign(last_payment=portfolio.compiled.last_payment)
-        plan.cubes.write_trades(group.number, table, trades.schedules, group.names, set_facts(portfolio))
+        facts = {"names": np.array(group.names), **set_facts(portfolio)}
+        holidays = _holidays(plan.market) if plan.large and group.number == 0 else {}
+        plan.cubes.write_trades(group.number, table, trades.schedules, facts, holidays)
     return portfolio
+
+
+def _holidays(market: Market) -> Almanac:
+    """Those that most trades need, which spares a what-if the time that QuantLib takes to load."""
+    indices = [index for index in market.conventions.indices.values() if index.currency in market.fx]
+    names = {*market.fx, *(name for index in indices for name in index.calendar.split("+"))}
+    return almanac(names, market.as_of - 15 * 365, market.as_of + 55 * 365)
 
 
 def set_facts(portfolio: Portfolio) -> dict[str, Floats]:
@@ -106,14 +118,18 @@ def profits(portfolio: Portfolio) -> Floats:
 
 def portfolio_of(plan: Plan, group: Group, trades: Trades) -> Portfolio:
     compiled = compile_trades(trades.table, trades.schedules, plan.market)
+    return assemble(plan, group, compiled, trades.owner, present_values(compiled, plan.model), trades.hedge_until)
+
+
+def assemble(plan: Plan, group: Group, compiled: Compiled, owner: Ints, npv: Floats, hedge_until: Ints) -> Portfolio:
     return build_portfolio(
         compiled,
         group.terms,
         plan.market,
         plan.grid,
-        owner=trades.owner,
-        npv=present_values(compiled, plan.market, plan.model),
-        hedge_until=trades.hedge_until,
+        owner=owner,
+        npv=npv,
+        hedge_until=hedge_until,
         counterparty=group.counterparty,
         funding_set=group.funding_set,
     )
@@ -122,15 +138,16 @@ def portfolio_of(plan: Plan, group: Group, trades: Trades) -> Portfolio:
 def value_block(plan: Plan, group: Group, portfolio: Portfolio, block: Block, _: Simulated) -> Valued:
     receipt = found = plan.cubes.finished(group_part(group.number, block))
     if receipt is None:
-        receipt = plan.cubes.write_group(group.number, block, group.names, cube_of(plan, portfolio, block))
+        cube = cube_of(plan, portfolio, block, tracked=plan.tracked(portfolio.owner))
+        receipt = plan.cubes.write_group(group.number, block, group.names, cube)
     if block.number == 0:
         receipt = receipt | (plan.cubes.finished(trades_part(group.number)) or {})
     return Valued(receipt, found is not None, np.bincount(group.funding_set, portfolio.noise**2).astype(float))
 
 
-def cube_of(plan: Plan, portfolio: Portfolio, block: Block) -> Cube:
+def cube_of(plan: Plan, portfolio: Portfolio, block: Block, *, tracked: Sequence[int] = ()) -> Cube:
     unpaid = plan.settings.adjustments.mpor_flows == "unpaid"
-    return evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid, large=plan.large)
+    return evolve(portfolio, read_scenarios(plan, block), unpaid_flows=unpaid, large=plan.large, tracked=tracked)
 
 
 def net_needs(
@@ -151,16 +168,16 @@ def net_needs(
             needs = plan.cubes.read_needs(number, block)
         receipts.append(receipt)
         blocks.append(needs)
-    return measure_needs(plan, blocks, receipts)
+    level = plan.settings.adjustments.pfe_quantile
+    peaks = [quantile(np.hstack([needs[need] for needs in blocks]), level, floor=0.0) for need in range(len(NEEDS))]
+    return replace(measure_needs(plan, blocks), receipts=receipts, peaks=np.array(peaks))
 
 
-def measure_needs(plan: Plan, blocks: Sequence[Floats], receipts: list[Receipt]) -> Funded:
+def measure_needs(plan: Plan, blocks: Sequence[Floats]) -> Funded:
     measures: dict[str, Floats] = {}
     for block, needs in zip(plan.blocks, blocks, strict=True):
         for measure, parts in need_measures(needs, read_discount(plan, block), block.strand_weights).items():
             measures[measure] = measures.get(measure, 0.0) + parts
-    level, peaks = plan.settings.adjustments.pfe_quantile, []
-    for need in range(len(NEEDS)):
-        peaks.append(quantile(np.hstack([needs[need] for needs in blocks]), level, floor=0.0))
-    tail = Tail.of(np.hstack([needs[NEEDS.index("funding")] for needs in blocks]), TAIL)
-    return Funded(receipts, measures, np.array(peaks), tail)
+    if plan.settings.capital.model != "funding_tail":
+        return Funded(measures, None)
+    return Funded(measures, Tail.of(np.hstack([needs[NEEDS.index("funding")] for needs in blocks]), TAIL))

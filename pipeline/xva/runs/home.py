@@ -13,8 +13,12 @@ class Home:
     warehouse: str = field(repr=False)
 
     @classmethod
-    def find(cls, home: Location = None, store: Location = None, warehouse: Location = None) -> "Home":
-        """Each from its argument, else from its environment variable, else under the home folder."""
+    def find(
+        cls, home: Location = None, store: Location = None, warehouse: Location = None, *, near: "Home | None" = None
+    ) -> "Home":
+        """Each from its argument; else, with no `home`, from `near`; else from its variable; else under the home."""
+        if near is not None and home is None:
+            store, warehouse = store or near.store, warehouse or near.warehouse
         folder = Path(home or os.environ.get("XVA_HOME") or "xva-data").expanduser().absolute()
         return cls(
             str(store or os.environ.get("XVA_STORE") or folder / "cubes"),

@@ -73,6 +73,7 @@ def cube_bytes(layout: Layout) -> int:
     paths, dates, blocks = plan.settings.simulation.paths, len(plan.grid), len(plan.blocks)
     numbers = _scenario_bytes(plan, paths) + funds * (_needs_bytes(plan, paths) + _KEY_BYTES * len(NEEDS) * paths)
     numbers += sum(_group_bytes(plan, group, paths) + blocks * _measure_bytes(plan, group) for group in layout.groups)
+    numbers += sum(_track_bytes(layout, group, paths) for group in layout.groups)
     numbers += len(layout.owner) * _TRADE_BYTES + len(layout.groups) * _TRADE_FILES_BYTES
     files = blocks * (1 + funds + sum(1 + _cubes(group) for group in layout.groups))
     return numbers + files * (_FILE_BYTES + dates * _COLUMN_BYTES)
@@ -84,7 +85,8 @@ def task_bytes(layout: Layout) -> int:
     paths, block = plan.settings.simulation.paths, plan.blocks[0].paths
     tasks = [2 * _needs_bytes(plan, paths)]
     for group in layout.groups:
-        tasks.append(_scenario_bytes(plan, block) + _group_bytes(plan, group, block) + _measure_bytes(plan, group))
+        cubes = _group_bytes(plan, group, block) + _measure_bytes(plan, group) + _track_bytes(layout, group, block)
+        tasks.append(_scenario_bytes(plan, block) + cubes)
         tasks.append(3 * 4 * len(group.names) * paths)
     return max(tasks)
 
@@ -123,6 +125,11 @@ def _group_bytes(plan: Plan, group: Group, paths: int) -> int:
     rows = (sets + secured + exposed) * paths
     cubes = (4 * rows + secured * paths // 8) * len(plan.grid) + rows
     return cubes + len(group.funding_numbers) * _needs_bytes(plan, paths)
+
+
+def _track_bytes(layout: Layout, group: Group, paths: int) -> int:
+    lags = group.terms.lag[layout.plan.tracked(layout.owner[layout.trade_rows[group.number]])]
+    return 8 * len(layout.plan.grid) * paths * int(len(lags) + 2 * (lags > 0).sum())
 
 
 def _measure_bytes(plan: Plan, group: Group) -> int:

@@ -33,6 +33,8 @@ BLOCK_PATHS = 2048
 BLOCK_BYTES = 800_000_000
 #: From this many cells (netting sets and a fiftieth of the trades, times dates and paths), a run counts as large.
 LARGE_RUN = 150_000_000
+#: A large run keeps a `Track` of each netting set with more trades than this, and than this share of the book's.
+TRACKED_TRADES, TRACKED_SHARE = 100, 1 / 1000
 
 #: Thousands of entities share a few sectors and ratings.
 _cva_weight = cache(cva_weight)
@@ -53,6 +55,7 @@ class Plan:
     accounting_curve: Curve | None
     #: Whether compiled kernels and single-precision path weights pay for themselves.
     large: bool
+    trades: int
 
     @property
     def grid(self) -> Ints:
@@ -61,6 +64,11 @@ class Plan:
     @property
     def strands(self) -> int:
         return len(self.blocks[0].bounds) - 1
+
+    def tracked(self, owner: Ints) -> list[int]:
+        """The netting sets that a what-if would be slow to value again, given each trade's set."""
+        many = np.bincount(owner) > max(TRACKED_TRADES, TRACKED_SHARE * self.trades)
+        return np.flatnonzero(many).tolist() if self.large else []
 
 
 @dataclass(frozen=True)
@@ -127,7 +135,8 @@ def make_plan(examined: Examined, store: Store, folder: str) -> Plan:
     block_paths = BLOCK_PATHS
     while block_paths > 8 and 16 * len(simulated) * len(model.factors) * block_paths > BLOCK_BYTES:
         block_paths //= 2
-    cells = (len(book.netting_sets) + len(book.trades) / 50) * len(grid) * settings.simulation.paths
+    trades = len(examined.last_payment)
+    cells = (len(book.netting_sets) + trades / 50) * len(grid) * settings.simulation.paths
     curve = settings.accounting.funding_curve if settings.accounting.funding != "none" else None
     return Plan(
         settings=settings,
@@ -140,6 +149,7 @@ def make_plan(examined: Examined, store: Store, folder: str) -> Plan:
         bank=entities(book, examined.spreads, {settings.own_entity})[settings.own_entity],
         accounting_curve=examined.spreads.curves[curve] if curve else None,
         large=cells >= LARGE_RUN,
+        trades=trades,
     )
 
 

@@ -1,7 +1,6 @@
 """The task that solves a group's recursive values from its stored cubes, on all blocks together."""
 
 import tempfile
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -25,10 +24,6 @@ _CELLS = 1 << 20
 
 def recursive_values(plan: Plan, group: Group, portfolio: Portfolio, summary: Summary) -> Estimates:
     readers = [cube_reader(plan, group, block) for block in plan.blocks]
-    return solve(plan, group, portfolio, summary, readers)
-
-
-def solve(plan: Plan, group: Group, portfolio: Portfolio, summary: Summary, readers: Sequence[CubeReader]) -> Estimates:
     settings, count = plan.settings.adjustments, len(group.names)
     kinds = recursive.discountings(
         group.parties,

@@ -1,6 +1,6 @@
 """The tasks that read cubes: profiles over all paths, shares on each block, and a group's finished figures."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,6 @@ from xva.adjustments.credit import Survival, credit_terms
 from xva.adjustments.terms import Term
 from xva.arrays import Floats
 from xva.exposure.cube import NEEDS, CubeReader
-from xva.exposure.needs import Tail
 from xva.exposure.portfolio import Portfolio
 from xva.exposure.profiles import potential_exposure
 from xva.models.sampling import Block
@@ -46,16 +45,11 @@ def cube_reader(plan: Plan, group: Group, block: Block) -> CubeReader:
 
 
 def summarise_group(plan: Plan, group: Group, portfolio: Portfolio, _: Sequence[Valued]) -> Summary:
-    sums = (plan.cubes.read_sums(group.number, block, "measure") for block in plan.blocks)
-    return summarise(plan, group, portfolio, sums, [cube_reader(plan, group, block) for block in plan.blocks])
-
-
-def summarise(
-    plan: Plan, group: Group, portfolio: Portfolio, sums: Iterable[Mapping[str, Floats]], readers: Sequence[CubeReader]
-) -> Summary:
     measures: dict[str, Floats] = {}
-    for parts in sums:
-        measures |= {name: measures.get(name, 0.0) + part for name, part in parts.items()}
+    for block in plan.blocks:
+        sums = plan.cubes.read_sums(group.number, block, "measure")
+        measures |= {name: measures.get(name, 0.0) + part for name, part in sums.items()}
+    readers = [cube_reader(plan, group, block) for block in plan.blocks]
     pfe = potential_exposure(portfolio, readers, plan.settings.adjustments.pfe_quantile)
     ead = measures["ead"].sum(axis=-1) if "ead" in measures else np.zeros_like(portfolio.add_on)
     return Summary(measures, *pfe, cva_risk(plan, group, ead, portfolio.maturity), *link_of(plan, group, readers))
@@ -93,9 +87,16 @@ def cva_risk_sums(summary: Summary) -> Floats:
 
 def capital_per_ead(plan: Plan, group: Group, risk: CvaRisk, book_risk: Floats) -> dict[str, Floats]:
     """[sets, grid]: the capital against default risk and against CVA risk, for each unit of exposure at default."""
-    ratio = plan.settings.capital.ratio if plan.settings.capital.model == "basel" else 0.0
     default = default_weights(group.parties, group.terms.cleared)[:, None] * np.ones(len(plan.grid))
-    return {"default": ratio * default, "cva": ratio * 12.5 * risk.marginal(book_risk)}
+    return {"default": _ratio(plan) * default, "cva": cva_capital_per_ead(plan, risk, book_risk)}
+
+
+def cva_capital_per_ead(plan: Plan, risk: CvaRisk, book_risk: Floats) -> Floats:
+    return _ratio(plan) * 12.5 * risk.marginal(book_risk)
+
+
+def _ratio(plan: Plan) -> float:
+    return plan.settings.capital.ratio if plan.settings.capital.model == "basel" else 0.0
 
 
 def capital_cost(plan: Plan, survival: Survival) -> Floats:
@@ -133,6 +134,8 @@ def allocate_block(
     book_risk: Floats,
     funded: Sequence[Funded],
     block: Block,
+    *,
+    by_trade: bool = True,
 ) -> Allocated:
     terms, cube = group_terms(plan, group, summary.cva_risk, book_risk), cube_reader(plan, group, block)
     needs = np.stack([plan.cubes.read_needs(number, block) for number in group.funding_numbers])
@@ -141,20 +144,21 @@ def allocate_block(
         covered=plan.cubes.read_sums(group.number, block, "covered")["covered"],
         measures=plan.cubes.read_sums(group.number, block, "measure"),
         needs=needs,
-        tail=_tails(plan, [fund.tail for fund in funded], needs),
+        tail=_tails(funded, needs),
         linked=np.full(len(group.names), -1) if summary.link is None else summary.link.slot,
         defaults=None if summary.link is None else summary.link.default_weights(cube, plan.rule),
         unpaid_flows=plan.settings.adjustments.mpor_flows == "unpaid",
-        stand_alone=_stand_alone_weights(plan, terms),
+        stand_alone=_stand_alone_weights(plan, terms) if by_trade else None,
         precision=np.float32 if plan.large else np.float64,
+        by_trade=by_trade,
     )
     return allocate(portfolio, read_scenarios(plan, block), Columns.of(terms, portfolio), inputs)
 
 
-def _tails(plan: Plan, tails: Sequence[Tail], needs: Floats) -> Floats | None:
-    if plan.settings.capital.model != "funding_tail":
-        return None
-    return np.stack([tail.path_weights(need[NEEDS.index("funding")]) for tail, need in zip(tails, needs, strict=True)])
+def _tails(funded: Sequence[Funded], needs: Floats) -> Floats | None:
+    funding = needs[:, NEEDS.index("funding")]
+    weights = [fund.tail.path_weights(need) for fund, need in zip(funded, funding, strict=True) if fund.tail]
+    return np.stack(weights) if weights else None
 
 
 def _stand_alone_weights(plan: Plan, terms: Sequence[Term]) -> Floats | None:

@@ -6,8 +6,6 @@ not import the caller's script again, and start-up does not grow with the number
 """
 
 import asyncio
-import gc
-import importlib
 import logging
 import multiprocessing
 import os
@@ -16,15 +14,11 @@ import tempfile
 import threading
 from multiprocessing.process import BaseProcess
 
+from xva.runs.cluster import LOCAL_CONFIG
+from xva.runs.loading import load
+
 #: SciPy's parts load on first use, which spares the client; the workers are better off loading them once.
 _PRELOADED = ("distributed.worker", "xva.runs.graph", "QuantLib", "scipy.sparse", "scipy.special")
-_CONFIG = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.tick.limit": "1h",
-    "distributed.worker.http.routes": [],
-    "distributed.comm.require-encryption": False,
-}
 
 
 def serve(address: str, scratch: str) -> None:
@@ -51,16 +45,12 @@ def serve(address: str, scratch: str) -> None:
     # The pool then removes whatever a killed task leaves.
     tempfile.tempdir = scratch
     logging.disable(logging.CRITICAL)
-    dask.config.set(_CONFIG)
+    dask.config.set(LOCAL_CONFIG)
     asyncio.run(work())
 
 
 def main(count: int) -> None:
-    gc.disable()
-    for module in _PRELOADED:
-        importlib.import_module(module)
-    gc.freeze()
-    gc.enable()
+    load(*_PRELOADED)
     from dask.system import CPU_COUNT
 
     if not (address := sys.stdin.readline().strip()):

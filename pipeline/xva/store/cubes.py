@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from xva.arrays import Dates, Floats, Ints
-from xva.exposure.cube import NEEDS, Cube, CubeReader
+from xva.exposure.cube import NEEDS, Cube, CubeReader, Track
+from xva.market.calendars import Almanac
 from xva.models.model import Model
 from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios
@@ -34,6 +35,10 @@ def scenario_part(block: Block) -> str:
 
 def group_part(group: int, block: Block) -> str:
     return f"g{group:04}-b{block.number:04}"
+
+
+def track_file(group: int, block: Block, position: int) -> str:
+    return f"tracks/{group_part(group, block)}-s{position:04}.npz"
 
 
 def trades_part(group: int) -> str:
@@ -102,6 +107,8 @@ class Cubes:
                 labels = {"netting_set": names[-count:]}
                 write = partial(write_by_date, labels=labels, block=block, dates=self.dates, values=values)
                 writers[f"{kind}/{part}.parquet"] = write
+        for position, track in cube.tracks.items():
+            writers[track_file(group, block, position)] = partial(_write_arrays, arrays=vars(track))
         arrays = {"covered": cube.covered} | {f"measure:{name}": parts for name, parts in cube.measures.items()}
         arrays |= {f"needs:{number}": needs for number, needs in enumerate(cube.needs)}
         return self._write(part, writers | {f"sums/{part}.npz": partial(_write_arrays, arrays=arrays)})
@@ -120,15 +127,21 @@ class Cubes:
         """The array `name`, or those called `name:...` by the rest of their names."""
         return self._read_arrays(group_part(group, block), name)
 
+    def read_track(self, group: int, block: Block, position: int) -> Track:
+        content = self.store.read_bytes(f"{self.folder}/{track_file(group, block, position)}")
+        with np.load(io.BytesIO(content)) as arrays:
+            return Track(**arrays)
+
     def write_trades(
-        self, group: int, trades: pd.DataFrame, steps: pd.DataFrame, names: Sequence[str], facts: Mapping[str, Floats]
+        self, group: int, trades: pd.DataFrame, steps: pd.DataFrame, facts: Mapping[str, Any], holidays: Almanac
     ) -> Receipt:
-        """A group's typed trades and their schedules, and `facts`: arrays with a row for each set in `names`."""
-        part, arrays = trades_part(group), {"names": np.array(names), **facts}
+        """A group's typed trades and their schedules, and `facts`: arrays with a row for each of its netting sets."""
+        part, arrays = trades_part(group), {f"sets:{name}": values for name, values in facts.items()}
+        arrays |= {f"holidays:{name}": days for name, days in holidays.items()}
         writers = {
             f"trades/{part}.parquet": partial(_write_frame, frame=trades),
             f"schedules/{part}.parquet": partial(_write_frame, frame=steps),
-            f"sums/{part}.npz": partial(_write_arrays, arrays={f"sets:{name}": a for name, a in arrays.items()}),
+            f"sums/{part}.npz": partial(_write_arrays, arrays=arrays),
         }
         return self._write(part, writers)
 
@@ -138,8 +151,10 @@ class Cubes:
         return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
 
     def read_facts(self, group: int) -> dict[str, Any]:
-        """The `facts` of `write_trades`, and `names`."""
         return self._read_arrays(trades_part(group), "sets")
+
+    def read_holidays(self, group: int) -> Almanac:
+        return self._read_arrays(trades_part(group), "holidays")
 
     def write_needs(self, number: int, name: str, block: Block, needs: Floats) -> Receipt:
         """`needs` is [NEEDS, grid, paths]."""

@@ -7,18 +7,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from xva.problems import UsageError
+from xva.runs.cluster import Cluster
 from xva.runs.home import Home, Location
+from xva.runs.loading import while_loading
 from xva.runs.progress import Progress
 from xva.studies.answers import Study, WhatIf
+from xva.studies.entry import look_up
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from xva.api import Run
-    from xva.studies.bench import Bench
     from xva.studies.stored import StoredRun
 
 
@@ -29,6 +33,7 @@ def what_if(
     netting_sets: Location = None,
     schedules: Location = None,
     break_even: bool | str | Sequence[str] = True,
+    all_trades: bool = False,
     run: Run | str | None = None,
     home: Location = None,
     store: Location = None,
@@ -36,16 +41,20 @@ def what_if(
 ) -> WhatIf:
     """The change in each figure from adding the `trades` of a file, removing others, or new `netting_sets` terms.
 
-    `break_even` names the new swaps to solve a running spread for: by default each, if they are few.
+    `break_even` names the new swaps to solve a running spread for: by default each, if they are few. On a large run,
+    the counterparties' other trades are listed only with `all_trades`, which values them again.
     """
+    entry = while_loading("xva.studies.what_if", partial(look_up, *_find(run, home, store, warehouse)))
+    from xva.studies.stored import StoredRun
     from xva.studies.what_if import run_what_if
 
     given = {"trades": trades, "schedules": schedules, "netting_sets": netting_sets}
     return run_what_if(
-        _open(run, home, store, warehouse),
+        StoredRun.open(entry),
         {name: Path(path) for name, path in given.items() if path is not None},
         remove=_listed(remove),
         break_even=break_even if isinstance(break_even, bool) else _listed(break_even),
+        all_trades=all_trades,
     )
 
 
@@ -62,9 +71,10 @@ def stress(
     progress: Progress | None = None,
 ) -> Study:
     """The change in each figure under each scenario of a file. It replaces the run's stress in the warehouse."""
+    from xva.studies.bench import Bench
     from xva.studies.stress import run_stress
 
-    with _bench(client, scheduler, workers, progress) as bench:
+    with Bench(Cluster(client=client, scheduler=scheduler, workers=workers), progress) as bench:
         return run_stress(bench, _open(run, home, store, warehouse), Path(scenarios))
 
 
@@ -85,9 +95,10 @@ def sensitivities(
 
     `only` picks from credit, funding, rates, fx, equity, commodity and vega. `by_pillar` splits the rate deltas.
     """
+    from xva.studies.bench import Bench
     from xva.studies.sensitivities import run_sensitivities
 
-    with _bench(client, scheduler, workers, progress) as bench:
+    with Bench(Cluster(client=client, scheduler=scheduler, workers=workers), progress) as bench:
         return run_sensitivities(bench, _open(run, home, store, warehouse), only=_listed(only), by_pillar=by_pillar)
 
 
@@ -107,14 +118,14 @@ def explain(
 
     By default `later` is the latest run, and `earlier` the current run of its book's previous date.
     """
-    from xva.problems import UsageError
+    from xva.studies.bench import Bench
     from xva.studies.explain import run_explain
 
     last = _open(later, home, store, warehouse)
     if earlier is None and last.info.previous_run_id is None:
         raise UsageError(f"The book of run {last.info.run_id} has no run of an earlier date. Name both runs.")
     first = _open(earlier or last.info.previous_run_id, home, store, warehouse, beside=later)
-    with _bench(client, scheduler, workers, progress) as bench:
+    with Bench(Cluster(client=client, scheduler=scheduler, workers=workers), progress) as bench:
         return run_explain(bench, first, last)
 
 
@@ -123,18 +134,14 @@ def _open(
 ) -> StoredRun:
     from xva.studies.stored import StoredRun
 
-    known = next((each for each in (run, beside) if not isinstance(each, str | None)), None)
-    if known is not None and home is None:
-        store, warehouse = store or known._home.store, warehouse or known._home.warehouse
-    return StoredRun.open(Home.find(home, store, warehouse), run if isinstance(run, str | None) else run.run_id)
+    return StoredRun.open(look_up(*_find(run, home, store, warehouse, beside=beside)))
 
 
-def _bench(client: Client | None, scheduler: str | None, workers: int | None, progress: Progress | None) -> Bench:
-    from xva.studies.bench import Bench
-
-    if client is None and workers is None:
-        scheduler = scheduler or os.environ.get("XVA_SCHEDULER") or None
-    return Bench(client=client, scheduler=scheduler, workers=workers, progress=progress)
+def _find(
+    run: Run | str | None, home: Location, store: Location, warehouse: Location, *, beside: Run | str | None = None
+) -> tuple[Home, str | None]:
+    known = next((each._home for each in (run, beside) if not isinstance(each, str | None)), None)
+    return Home.find(home, store, warehouse, near=known), run if isinstance(run, str | None) else run.run_id
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,14 +12,11 @@ from threadpoolctl import threadpool_limits
 from xva.runs.cluster import Cluster
 from xva.runs.progress import Progress, Stopwatch
 from xva.studies.case import Case
-from xva.studies.ledger import Ledger, Needs, net, value_group
+from xva.studies.ledger import Ledger, Needs, jobs_of, net, value_group
 from xva.studies.scratch import in_memory
-from xva.studies.stored import StoredRun
+from xva.studies.stored import LEDGER_FILES, StoredRun
 from xva.studies.touched import links, share_paths, touched_sets
 from xva.studies.weighing import Level, weigh
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -37,20 +34,17 @@ class Valued:
 class Bench(ExitStack):
     """Works on the cluster that is named. With none, it starts local workers for a large book only."""
 
-    def __init__(
-        self, *, client: "Client | None", scheduler: str | None, workers: int | None, progress: Progress | None
-    ) -> None:
+    def __init__(self, cluster: Cluster, progress: Progress | None) -> None:
         super().__init__()
-        self.progress = Stopwatch(progress).progress
-        self._cluster = Cluster(client=client, scheduler=scheduler, workers=workers)
-        self._named, self._started = any(given is not None for given in (client, scheduler, workers)), False
+        self.progress, self._cluster, self._started = Stopwatch(progress).progress, cluster, False
 
     def opening(self, run: StoredRun, case: Case) -> Valued:
         """A run as it was stored; or, if other code made it, as this code values it."""
         if not run.has_same_code:
             return Valued(case, self.value(case, case.names))
+        run.verify(*LEDGER_FILES)
         linked = {name for members, *_ in links(case).values() for name in members}
-        return Valued(case, self._relinked(case, run.ledger(case), linked))
+        return Valued(case, self._relinked(case, run.ledger(), linked))
 
     def move(self, start: Valued, case: Case) -> Valued:
         before, now = start.case, links(case)
@@ -75,16 +69,9 @@ class Bench(ExitStack):
     def value(self, case: Case, names: Collection[str], *, link: bool = True) -> Ledger:
         """These sets. Those with wrong-way risk go apart, since their cubes must be held for all paths at once."""
         linked = {name for members, *_ in links(case).values() for name in members} if link else set()
-        jobs = []
-        for is_linked, chosen in ((False, set(names) - linked), (True, set(names) & linked)):
-            if chosen:
-                part = case.part(chosen)
-                layout = part.layout()
-                jobs += [
-                    (case.plan, case.source, group, layout.trades(part.book, group.number), is_linked)
-                    for group in layout.groups
-                ]
-        return Ledger.join(self._map(value_group, jobs, on_cluster=self._named or (case.plan.large and len(jobs) > 2)))
+        jobs = jobs_of(case, set(names) - linked, linked=False) + jobs_of(case, set(names) & linked, linked=True)
+        on_cluster = self._cluster.is_named or (case.plan.large and len(jobs) > 2)
+        return Ledger.join(self._map(value_group, jobs, on_cluster=on_cluster))
 
     def _relinked(self, case: Case, ledger: Ledger, names: set[str]) -> Ledger:
         """With the wrong-way measure of these sets solved afresh. It depends on credit, so no run stores it."""

@@ -2,56 +2,66 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from xva.arrays import Floats
 from xva.book.findings import is_in
+from xva.book.schema import SIDES
 from xva.models.sampling import standard_error
-from xva.products.compiling import compile_trades
+from xva.products.compiling import Compiled, compile_trades
 from xva.studies.answers import BreakEven
-from xva.studies.case import Case
 from xva.studies.increment import Increment, value_to_me
-from xva.valuation.portfolio import present_values
+from xva.studies.proposal import Proposal
 
-#: The search stops within this much of the rate. Minimum transfers make small jumps, so a wider miss is still accepted.
-_AIM, _ACCEPTED = 1e-9, 1e-6
+#: The search takes one last step from within the first of these of the rate. Minimum transfers make small jumps, so
+#: if it never comes that close, a miss within the second is still accepted.
+_AIM, _ACCEPTED = 1e-7, 1e-6
 _ATTEMPTS = 12
 
 
-def solve(increment: Increment, trade_id: str) -> BreakEven | None:
-    """By secants, starting along the annuity. None if no spread on this swap makes up the difference."""
-    case = increment.case
-    trade = case.book.trades[is_in(case.book.trades["trade_id"], [trade_id])].iloc[0]
-    legs = [side for side in ("receive", "pay") if trade[f"{side}_currency"]]
-    side = next((side for side in legs if not trade[f"{side}_index"]), legs[0])
-    column, sign = f"{side}_{'spread' if trade[f'{side}_index'] else 'rate'}", 1.0 if side == "receive" else -1.0
+class Spread:
+    """A running spread on a new swap, positive in the bank's favour."""
 
-    def booked(spread: float) -> Case:
-        trades, steps = case.book.trades, case.book.schedules
-        stepped = is_in(steps["trade_id"], [trade_id]) & is_in(steps["leg"], [side])
-        trades = trades.assign(**{column: trades[column] + sign * spread * is_in(trades["trade_id"], [trade_id])})
-        steps = steps.assign(rate=steps["rate"] + sign * spread * stepped)
-        return case.holding(replace(case.book, trades=trades, schedules=steps))
+    def __init__(self, proposal: Proposal, trade_id: str) -> None:
+        chosen = is_in(proposal.trades["trade_id"], [trade_id])
+        self._table, self._steps, self._plan = proposal.trades[chosen], proposal.schedules, proposal.after.plan
+        self._trade, self._direction = self._table.iloc[0], float(proposal.compiled.risk.sign[chosen][0])
+        legs = [side for side in SIDES if self._trade[f"{side}_currency"]]
+        self._side = side = next((side for side in legs if not self._trade[f"{side}_index"]), legs[0])
+        self._column = f"{side}_{'spread' if self._trade[f'{side}_index'] else 'rate'}"
+        self._sign = 1.0 if side == "receive" else -1.0
+        margins = {f"{leg}_margin": float(leg == side) for leg in SIDES}
+        unit = compile_trades(self._table.assign(**margins), self._steps, self._plan.market)
+        #: What a spread of 1 pays.
+        self.annuity: Compiled = replace(unit, holdings=unit.margin)
 
-    annuity = (_npv(booked(0.01), trade_id) - _npv(case, trade_id)) / 0.01
-    if not annuity > 0:
-        return None
-    tried: list[tuple[float, Floats]] = [(0.0, value_to_me(increment.after) - value_to_me(increment.before))]
-    slope = annuity
-    while abs(miss := tried[-1][1].sum()) > _AIM * annuity and len(tried) <= _ATTEMPTS:
-        if abs(spread := tried[-1][0] - miss / slope) > 1:
+    def solve(self, increment: Increment) -> BreakEven | None:
+        """By secants, starting along the annuity. None if no spread on this swap makes up the difference."""
+        trade_id, annuity = self._trade["trade_id"], float(self.annuity.holdings.value.sum())
+        if not annuity > 0:
             return None
-        tried.append((spread, increment.value_added(booked(spread))))
-        secant = (tried[-1][1].sum() - miss) / (-miss / slope)
-        slope = secant if 0.05 < secant / annuity < 20 else slope
-    spread, parts = min(tried, key=lambda attempt: abs(attempt[1].sum()))
-    if abs(parts.sum()) > _ACCEPTED * annuity:
-        return None
-    error = float(standard_error(parts, case.plan.settings.simulation.paths) / slope)
-    return BreakEven(trade_id, float(spread), error, column, float(trade[column] + sign * spread))
+        tried: list[tuple[float, Floats]] = [(0.0, value_to_me(increment.after) - value_to_me(increment.before))]
+        slope = annuity
+        while abs(miss := tried[-1][1].sum()) > _AIM * annuity and len(tried) <= _ATTEMPTS:
+            if abs(spread := tried[-1][0] - miss / slope) > 1:
+                return None
+            tried.append((spread, increment.value_added(trade_id, spread, self._direction_at(spread))))
+            secant = (tried[-1][1].sum() - miss) / (-miss / slope)
+            slope = secant if 0.05 < secant / annuity < 20 else slope
+        spread, parts = min(tried, key=lambda attempt: abs(attempt[1].sum()))
+        if abs(parts.sum()) > _ACCEPTED * annuity:
+            return None
+        spread -= parts.sum() / slope
+        error = float(standard_error(parts, self._plan.settings.simulation.paths) / slope)
+        return BreakEven(trade_id, float(spread), error, self._column, self._booked(spread))
 
+    def _booked(self, spread: float) -> float:
+        return float(self._trade[self._column] + self._sign * spread)
 
-def _npv(case: Case, trade_id: str) -> float:
-    book, market = case.book, case.plan.market
-    compiled = compile_trades(book.trades[is_in(book.trades["trade_id"], [trade_id])], book.schedules, market)
-    return float(np.sum(present_values(compiled, market, case.plan.model)))
+    def _direction_at(self, spread: float) -> float:
+        """A swap with no floating leg takes its direction, for capital, from its larger coupon."""
+        if any(self._trade[f"{side}_index"] for side in SIDES):
+            return self._direction
+        steps = self._steps.assign(
+            rate=self._steps["rate"] + self._sign * spread * is_in(self._steps["leg"], [self._side])
+        )
+        booked = self._table.assign(**{self._column: self._booked(spread)})
+        return float(compile_trades(booked, steps, self._plan.market).risk.sign[0])

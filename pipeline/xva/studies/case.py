@@ -40,9 +40,12 @@ class Case:
     @cached_property
     def group(self) -> Group | None:
         """All of the netting sets in the table's order, for weighing and not for valuing. None if there are none."""
-        book, spreads, sets = self.book, self.examined.spreads, self.book.netting_sets
+        return self.group_of(0, self.book.netting_sets) if len(self.book.netting_sets) else None
+
+    def group_of(self, number: int, sets: pd.DataFrame) -> Group:
+        book, spreads = self.book, self.examined.spreads
         parties = entities(book, spreads, set(sets["counterparty"].tolist()))
-        return make_group(0, sets, self.plan.market, parties, funding_sets(book, spreads)) if len(sets) else None
+        return make_group(number, sets, self.plan.market, parties, funding_sets(book, spreads))
 
     @property
     def source(self) -> Source:
@@ -118,7 +121,9 @@ def digests(table: pd.DataFrame) -> np.ndarray:
 
 def stacked(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """The rows of several typed tables. Category columns stay so, whatever categories each table has."""
-    joined = pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    if len(filled := [table for table in tables if len(table)] or tables[:1]) == 1:
+        return filled[0].reset_index(drop=True)
+    joined = pd.concat(filled, ignore_index=True)
     return joined.astype(dict.fromkeys(tables[0].select_dtypes("category"), "category"))
 
 

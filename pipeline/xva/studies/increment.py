@@ -1,82 +1,92 @@
 """The what-if: a few netting sets before and after a change, netted with the rest of a stored run."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 
 from xva.arrays import Floats
 from xva.book.findings import is_in
-from xva.book.model import Book
 from xva.exposure.agreements import lags
-from xva.exposure.portfolio import Portfolio, call_days
+from xva.exposure.portfolio import call_days
 from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios
-from xva.runs import recursion
-from xva.runs.figures import Estimates, group_figures
-from xva.runs.first_pass import cube_of, portfolio_of, set_facts
+from xva.problems import UsageError
+from xva.products.compiling import Compiled
+from xva.runs import limits, recursion
+from xva.runs.figures import Estimates, Weighed
+from xva.runs.first_pass import cube_of, set_facts
 from xva.runs.grid import build_grid
-from xva.runs.plan import Group, hedge_ends
 from xva.runs.record import joined
 from xva.runs.second_pass import Summary, allocate_block, summarise_group
-from xva.studies.case import Case, stacked
-from xva.studies.ledger import Ledger, needs_of, net, value_group
+from xva.studies.batch import Batch, Subject
+from xva.studies.case import Case
+from xva.studies.change import Change, Side, change_of
+from xva.studies.ledger import Ledger, needs_of, net, value_portfolio
+from xva.studies.night import Night
 from xva.studies.paths import on_days
 from xva.studies.proposal import Proposal
 from xva.studies.scratch import in_memory
-from xva.studies.stored import StoredRun
 from xva.studies.weighing import Capital, Level, Rest, fund, noise_by_fund, top_levels, weigh, whole_needs
+
+#: A batch has about this many netting sets times paths.
+_BATCH_CELLS = 1 << 17
 
 
 @dataclass(frozen=True)
-class _Subject:
-    group: Group
-    trade_ids: pd.Index
-    portfolio: Portfolio
+class _Pass:
+    """A batch's side after the first pass. The second adds the measures that depend on other netting sets."""
+
+    batch: Batch
+    subject: Subject
     summary: Summary
+    ledger: Ledger
 
 
 class Increment:
-    """The figures `before` and `after`. Those of funding sets and the book leave out what is the same in both."""
+    """The figures `before` and `after`. Those of funding sets and the book leave out what is the same in both.
 
-    def __init__(self, run: StoredRun, base: Case, proposal: Proposal) -> None:
+    `annuities` are the claims of a unit spread on each swap that `value_added` will be asked about.
+    """
+
+    def __init__(
+        self, night: Night, proposal: Proposal, annuities: Mapping[str, Compiled], *, all_trades: bool
+    ) -> None:
         self.warnings: list[str] = []
-        stored = run.ledger(base, "ead")
-        self._choose_paths(base, proposal)
-        old, self.case = _concerned(run, replace(base, plan=self.plan), proposal)
-        subjects, ledger = self._first_pass(old)
-
-        others = base.names[~base.names.isin(old.names)]
-        rest = Case(replace(base.examined, book=_with_sets(base, others)), self.plan, None)
-        stored = _padded(stored.of(others, stored.needs), len(self.plan.grid))
-        self._rest = Rest(Capital(rest, stored), net(stored.needs, less=ledger.needs), noise_by_fund(rest, stored))
-        self.before = self._second_pass(old, subjects, ledger)
-        self.after = self._second_pass(self.case, *self._first_pass(self.case))
+        self._choose_paths(night.case, proposal)
+        change = change_of(night, proposal)
+        self._check_size(change)
+        self._case, self._all_trades = change.after.case, all_trades or not night.case.plan.large
+        parts = _parts(change, max(1, _BATCH_CELLS // self._plan.settings.simulation.paths))
+        batches = [
+            Batch(number, self._plan, part, night.tracks, annuities, remember=len(parts) == 1)
+            for number, part in enumerate(parts)
+        ]
+        passes = self._first_pass([(batch, batch.change.before) for batch in batches])
+        self._rest = self._rest_of(night, change.before.case, Ledger.join([each.ledger for each in passes]))
+        self.before = self._second_pass(change.before.case, passes)
+        self._passes = self._first_pass([(batch, batch.change.after) for batch in batches])
+        self.after = self._second_pass(self._case, self._passes)
         self.warnings = list(dict.fromkeys(self.warnings))
 
-    def value_added(self, case: Case) -> Floats:
-        """[strands]: the change in the book's value_to_me, with the trades of `case` in place of those proposed."""
-        parts, linked = [], is_in(case.book.netting_sets["counterparty"], _linked(case))
-        for link in np.unique(linked).tolist():
-            part = case.part(case.names[linked == link])
-            layout = part.layout()
-            parts += [
-                value_group(self.plan, self._scratch.source, group, layout.trades(part.book, group.number), link)
-                for group in layout.groups
-            ]
-        return value_to_me(weigh(self.plan, case, Ledger.join(parts), self._rest)) - value_to_me(self.before)
+    def value_added(self, trade_id: str, spread: float, direction: float) -> Floats:
+        """[strands]: the change in the book's value_to_me, with a spread on one swap. See `Batch.with_spread`."""
+        ledgers = [each.ledger for each in self._passes if trade_id not in each.batch.annuities]
+        (own,) = (each for each in self._passes if trade_id in each.batch.annuities)
+        portfolio, group = own.batch.with_spread(own.subject, trade_id, spread, direction), own.subject.group
+        ledgers.append(value_portfolio(self._plan, self._scratch, group, portfolio, own.summary.link is not None))
+        return value_to_me(weigh(self._plan, self._case, Ledger.join(ledgers), self._rest)) - value_to_me(self.before)
 
     def _choose_paths(self, base: Case, proposal: Proposal) -> None:
         """The run's own paths, carried on where a new trade outlives them or a new margin period falls between them."""
         plan, settings = base.plan, base.plan.settings.simulation
-        last = int(
-            max(base.examined.last_payment.max(initial=0), proposal.trades["last_payment"].to_numpy().max(initial=0))
-        )
+        last = int(max(base.examined.last_payment.max(initial=0), proposal.compiled.last_payment.max(initial=0)))
         grid = build_grid(plan.market.as_of, settings.grid, last)
-        needed, stored = call_days(grid, lags(proposal.after.book.netting_sets)), base.source
+        periods = np.concatenate([lags(case.book.netting_sets) for case in (base, proposal.after)])
+        needed, stored = call_days(grid, periods), base.source
         if not np.isin(needed, plan.simulated).all():
             cause = "A new trade outlives the run's grid" if len(grid) > len(plan.grid) else "A margin period is new"
             self.warnings.append(
@@ -87,43 +97,66 @@ class Increment:
         def source(block: Block) -> Scenarios:
             return on_days(stored(block), needed, seed=settings.seed)
 
-        self.plan, self._scratch = in_memory(replace(plan, rule=replace(plan.rule, grid=grid)), source)
-        self.plan = replace(self.plan, simulated=self._scratch.source(plan.blocks[0]).days, large=False)
+        self._plan, self._scratch = in_memory(replace(plan, rule=replace(plan.rule, grid=grid)), source)
+        self._plan = replace(self._plan, simulated=self._scratch.source(plan.blocks[0]).days, large=False)
 
-    def _first_pass(self, case: Case) -> tuple[list[_Subject], Ledger]:
-        plan, layout, cubes, subjects, parts = self.plan, case.layout(), self._scratch.groups, [], []
+    def _check_size(self, change: Change) -> None:
+        """The value, collateral and exposure cubes of one side are held at once."""
+        sets = max(len(side.case.names) for side in (change.before, change.after))
+        size = 3 * 4 * sets * len(self._plan.grid) * self._plan.settings.simulation.paths
+        if size > limits.MAX_TASK_BYTES:
+            raise UsageError(
+                f"The what-if concerns {sets:,} netting sets, whose cubes would take about {limits.in_units(size)} of "
+                f"memory, and the limit is {limits.in_units(limits.MAX_TASK_BYTES)}. Run the changed book instead."
+            )
+
+    def _rest_of(self, night: Night, concerned: Case, ledger: Ledger) -> Rest:
+        book, stored = night.case.book, night.ledger()
+        others = book.netting_sets[~is_in(book.netting_sets["netting_set"], concerned.book.netting_sets["netting_set"])]
+        rest = Case(replace(night.case.examined, book=replace(book, netting_sets=others)), self._plan, None)
+        stored = _padded(stored.of(rest.names, stored.needs), len(self._plan.grid))
+        return Rest(Capital(rest, stored), net(stored.needs, less=ledger.needs), noise_by_fund(rest, stored))
+
+    def _first_pass(self, sides: Sequence[tuple[Batch, Side]]) -> list[_Pass]:
+        plan, cubes, passes = self._plan, self._scratch.groups, []
         cubes.clear()
-        for group in layout.groups:
-            trades = layout.trades(case.book, group.number)
-            portfolio = portfolio_of(plan, group, trades)
-            cubes |= {(group.number, block.number): cube_of(plan, portfolio, block) for block in plan.blocks}
-            summary = summarise_group(plan, group, portfolio, ())
-            subjects.append(_Subject(group, pd.Index(trades.table["trade_id"]), portfolio, summary))
-            needs = needs_of(group, [cubes[group.number, block.number].needs for block in plan.blocks])
-            parts.append(Ledger(pd.Index(group.names, dtype="str"), {}, set_facts(portfolio), needs))
-            self.warnings += summary.warnings
-        return subjects, Ledger.join(parts)
+        for batch, side in sides:
+            if subject := batch.subject(side, all_trades=self._all_trades):
+                group, portfolio = subject.group, subject.replayed
+                cubes |= {(group.number, block.number): cube_of(plan, portfolio, block) for block in plan.blocks}
+                summary = summarise_group(plan, group, portfolio, ())
+                needs = needs_of(group, [cubes[group.number, block.number].needs for block in plan.blocks])
+                ledger = Ledger(pd.Index(group.names, dtype="str"), dict(summary.measures), set_facts(portfolio), needs)
+                passes.append(_Pass(batch, subject, summary, ledger))
+                self.warnings += summary.warnings
+        return passes
 
-    def _second_pass(self, case: Case, subjects: Sequence[_Subject], ledger: Ledger) -> list[Level]:
-        plan, needs = self.plan, whole_needs(case, ledger, self._rest)
+    def _second_pass(self, case: Case, passes: Sequence[_Pass]) -> list[Level]:
+        plan, ledger = self._plan, Ledger.join([each.ledger for each in passes])
+        needs = whole_needs(case, ledger, self._rest)
         funded = fund(plan, case, needs)
         self._scratch.needs.update(zip(funded, needs.values(), strict=True))
-        risk = sum((subject.summary.cva_risk.sums for subject in subjects), self._rest.capital.sums)
+        risk = sum((each.summary.cva_risk.sums for each in passes), self._rest.capital.sums)
         levels: list[Level] = []
         sets: list[Estimates] = []
-        for each in subjects:
-            group, subject = each.group, (plan, each.group, each.portfolio, each.summary)
+        for each in passes:
+            group, listed = each.subject.group, each.subject.listed
+            subject = plan, group, each.subject.shared, each.summary
             funds = [funded[number] for number in group.funding_numbers]
-            allocated = reduce(operator.add, (allocate_block(*subject, risk, funds, block) for block in plan.blocks))
-            figures, trades = group_figures(*subject, risk, allocated)
-            recursive = plan.settings.adjustments.recursive
-            sets.append(figures.sets | recursion.recursive_values(*subject) if recursive else figures.sets)
+            allocate = partial(allocate_block, *subject, risk, funds, by_trade=bool(listed.any()))
+            weighed = Weighed(*subject, risk, reduce(operator.add, map(allocate, plan.blocks)))
+            each.ledger.measures.update(weighed.measures)
+            sets.append(weighed.sets())
+            if plan.settings.adjustments.recursive:
+                sets[-1] |= recursion.recursive_values(*subject)
+            if listed.any():
+                levels.append(Level("trade", each.subject.trade_ids[listed], weighed.trades()[0].take(listed)))
+            of_sets, of_parties = weighed.exposures()
             parties = pd.Index([party.name for party in group.counterparties], dtype="str")
             by_party = sets[-1].summed(group.counterparty, len(parties))
             levels += [
-                Level("trade", each.trade_ids, trades),
-                Level("netting_set", pd.Index(group.names, dtype="str"), sets[-1] | figures.set_exposures.peaks),
-                Level("counterparty", parties, by_party | figures.counterparty_exposures.peaks),
+                Level("netting_set", each.ledger.names, sets[-1] | of_sets.peaks),
+                Level("counterparty", parties, by_party | of_parties.peaks),
             ]
         together = Level("netting_set", ledger.names, joined(plan, sets, np.arange(len(ledger.names))))
         return levels + top_levels(plan, case, together, needs, funded, self._rest, risk)
@@ -134,43 +167,13 @@ def value_to_me(levels: Sequence[Level]) -> Floats:
     return levels[-1].estimates.sampled["value_to_me"][0]
 
 
-def _concerned(run: StoredRun, base: Case, proposal: Proposal) -> tuple[Case, Case]:
-    """Before and after: every netting set of each counterparty whose trades, terms or hedge groups' ends change."""
-    index, added = run.index, proposal.trades
-    leaving = is_in(index["trade_id"], proposal.removed)
-    groups = {*index["hedge_group"][leaving], *added["hedge_group"]} - {""}
-    members = index[is_in(index["hedge_group"], groups)]
-    staying = pd.concat([members[~is_in(members["trade_id"], proposal.removed)], added[list(members.columns)]])
-    old_ends, new_ends = (table.groupby("hedge_group")["last_payment"].max() for table in (members, staying))
-    moved = old_ends.index[old_ends.to_numpy() != new_ends.reindex(old_ends.index).to_numpy()]
-    names = {*proposal.new_terms, *added["netting_set"], *index["netting_set"][leaving]}
-    names |= set(members["netting_set"][is_in(members["hedge_group"], moved)])
-    sets = pd.concat([case.book.netting_sets[["netting_set", "counterparty"]] for case in (base, proposal.after)])
-    parties = sets["counterparty"][is_in(sets["netting_set"], names)]
-    names = set(sets["netting_set"][is_in(sets["counterparty"], parties)])
-
-    tables, steps = run.trades(list(names))
-    trades, schedules = stacked([added[:0], *tables]), stacked([proposal.schedules[:0], *steps])
-    hedged = index[is_in(index["hedge_group"], {*trades["hedge_group"], *groups} - {""})]
-    elsewhere = hedged[~is_in(hedged["netting_set"], names)]
-
-    def case(of: Case, trades: pd.DataFrame, schedules: pd.DataFrame) -> Case:
-        every = pd.concat([trades[list(elsewhere.columns)], elsewhere])
-        ends = hedge_ends(every["hedge_group"], every["last_payment"].to_numpy())[: len(trades)]
-        book = replace(of.book, trades=trades.assign(hedge_until=ends), schedules=schedules)
-        return replace(of, plan=base.plan).holding(book).part(names)
-
-    kept, kept_steps = (table[~is_in(table["trade_id"], proposal.removed)] for table in (trades, schedules))
-    after = case(proposal.after, stacked([kept, added]), stacked([kept_steps, proposal.schedules]))
-    return case(base, trades, schedules), after
-
-
-def _with_sets(case: Case, names: pd.Index) -> Book:
-    return replace(case.book, netting_sets=case.book.netting_sets[is_in(case.book.netting_sets["netting_set"], names)])
-
-
-def _linked(case: Case) -> pd.Series:
-    return case.book.entities["entity"][case.book.entities["wrong_way"] != 0]
+def _parts(change: Change, size: int) -> list[Change]:
+    """Whole counterparties, of about `size` netting sets in all."""
+    sets = pd.concat([side.case.book.netting_sets["counterparty"] for side in (change.before, change.after)])
+    if len(sets) <= 2 * size:
+        return [change]
+    counts = sets.value_counts(sort=False)
+    return [change.of(part.index.tolist()) for _, part in counts.groupby((counts.cumsum() - 1) // (2 * size))]
 
 
 def _padded(ledger: Ledger, dates: int) -> Ledger:

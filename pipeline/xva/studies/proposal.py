@@ -15,16 +15,19 @@ from xva.book.reading import read_table
 from xva.book.schema import TABLES
 from xva.book.tables import empty_table
 from xva.problems import BookError, Problem, UsageError
-from xva.runs.examination import collateral_problems, short_grid, spreads_of, survey
+from xva.products.compiling import Compiled, compile_trades
+from xva.runs.examination import collateral_problems, problems_of, short_grid, spreads_of
 from xva.studies.case import Case, stacked
+from xva.studies.night import Night
 from xva.studies.stored import StoredRun
 
 
 @dataclass(frozen=True)
 class Proposal:
-    #: The new trades with their `last_payment`, their schedules, and the ids of those that go.
+    #: The new trades with their `last_payment`, their schedules and claims, and the ids of those that go.
     trades: pd.DataFrame
     schedules: pd.DataFrame
+    compiled: Compiled
     removed: tuple[str, ...]
     #: The names of the sets whose terms are new, and the book without trades once they apply.
     new_terms: tuple[str, ...]
@@ -32,10 +35,11 @@ class Proposal:
     warnings: tuple[Problem, ...]
 
 
-def read_proposal(run: StoredRun, base: Case, files: dict[str, Path], remove: Sequence[str]) -> Proposal:
+def read_proposal(run: StoredRun, night: Night, files: dict[str, Path], remove: Sequence[str]) -> Proposal:
     """`files` gives the paths of any of trades, schedules and netting_sets. Raises BookError with every problem."""
     if not (remove or files.keys() - {"schedules"}):
         raise UsageError("A what-if needs new trades, trades to remove, or netting sets.")
+    base = night.case
     book, findings, shown = base.book, Findings(), {name: str(path) for name, path in files.items()}
     tables, unread = {name: empty_table(TABLES[name]) for name in ("trades", "schedules", "netting_sets")}, set()
     for name, path in files.items():
@@ -47,8 +51,8 @@ def read_proposal(run: StoredRun, base: Case, files: dict[str, Path], remove: Se
             unread.add(name)
     trades, schedules, terms = tables.values()
     sets = stacked([book.netting_sets[~is_in(book.netting_sets["netting_set"], terms["netting_set"])], terms])
-    _check_ids(run, trades, remove, findings)
-    _check_sets(run, base, terms, trades, None if "netting_sets" in unread else sets, findings)
+    _check_ids(run, night, trades, remove, findings)
+    _check_sets(run, night, terms, trades, None if "netting_sets" in unread else sets, findings)
     if len(schedules) and "trades" not in unread:
         check_against_trades(schedules, trades, findings.of("schedules", schedules["row"]))
 
@@ -57,7 +61,8 @@ def read_proposal(run: StoredRun, base: Case, files: dict[str, Path], remove: Se
     if not spreads.survival.keys() >= set(terms["counterparty"].tolist()):
         spreads, faults = spreads_of(book, market)
         findings.problems += with_files(book.files, faults)
-    last_payment, faults = survey(trades, schedules=schedules, market=market, model=model)
+    compiled = compile_trades(trades, schedules, market)
+    last_payment, faults = compiled.last_payment, problems_of(compiled, trades, market, model)
     findings.problems += [*faults, *collateral_problems(replace(book, netting_sets=terms), market, model)]
     if findings.problems:
         raise BookError(with_files(shown, findings.problems))
@@ -66,11 +71,11 @@ def read_proposal(run: StoredRun, base: Case, files: dict[str, Path], remove: Se
     warnings = with_files(shown, [*findings.warnings, *short_grid(book, market, last_payment)])
     after = replace(base, examined=replace(base.examined, book=book, spreads=spreads))
     trades = trades.assign(last_payment=last_payment)
-    return Proposal(trades, schedules, tuple(remove), tuple(terms["netting_set"]), after, warnings)
+    return Proposal(trades, schedules, compiled, tuple(remove), tuple(terms["netting_set"]), after, warnings)
 
 
-def _check_ids(run: StoredRun, trades: pd.DataFrame, remove: Sequence[str], findings: Findings) -> None:
-    known, given = run.index["trade_id"], Lookup(trades["trade_id"])
+def _check_ids(run: StoredRun, night: Night, trades: pd.DataFrame, remove: Sequence[str], findings: Findings) -> None:
+    known, given = night.index["trade_id"], Lookup(trades["trade_id"])
     found, hint = set(known[is_in(known, [*remove, *trades["trade_id"]])]), hints(known)
     findings.problems += [
         Problem(
@@ -88,26 +93,26 @@ def _check_ids(run: StoredRun, trades: pd.DataFrame, remove: Sequence[str], find
 
 
 def _check_sets(
-    run: StoredRun, base: Case, terms: pd.DataFrame, trades: pd.DataFrame, sets: pd.DataFrame | None, findings: Findings
+    run: StoredRun,
+    night: Night,
+    terms: pd.DataFrame,
+    trades: pd.DataFrame,
+    sets: pd.DataFrame | None,
+    findings: Findings,
 ) -> None:
     """`sets` is the whole table with the new terms, or None if those could not be read."""
-    book, on_terms, on_trades = (
-        base.book,
-        findings.of("netting_sets", terms["row"]),
-        findings.of("trades", trades["row"]),
-    )
-    if run.info.incomplete:
-        excluded = [name for name, _ in run.warehouse.exclusions(run.info.run_id)]
-        for report, table in ((on_terms, terms), (on_trades, trades)):
-            cause = "was left out of the run, so its other trades are not known; mend the book and run it again"
-            report.refuse(is_in(table["netting_set"], excluded), "netting_set", "excluded netting set", cause)
+    book = night.case.book
+    on_terms, on_trades = findings.of("netting_sets", terms["row"]), findings.of("trades", trades["row"])
+    cause = "was left out of the run, so its other trades are not known; mend the book and run it again"
+    for report, table in ((on_terms, terms), (on_trades, trades)):
+        report.refuse(is_in(table["netting_set"], run.entry.excluded), "netting_set", "excluded netting set", cause)
     for column, table, key in (("counterparty", "entities", "entity"), ("funding_set", "funding_sets", "funding_set")):
         what = f"in the run's {table} (to bring in a new one, add it to the book and run that again)"
         on_terms.refuse_unknown(terms[column], getattr(book, table)[key], f"unknown {key}", what)
     if sets is not None:
         what = "a netting set of the run (give a new one's terms in a netting-sets file)"
         on_trades.refuse_unknown(trades["netting_set"], sets["netting_set"], "unknown netting_set", what)
-        members = run.index[is_in(run.index["hedge_group"], set(trades["hedge_group"]) - {""})]
+        members = night.index[is_in(night.index["hedge_group"], set(trades["hedge_group"]) - {""})]
         together = pd.concat([members.assign(row=-1), trades[["hedge_group", "netting_set", "row"]]])
         check_hedge_groups(together, sets, findings.of("trades", np.asarray(together["row"])))
         findings.warnings[:] = [warning for warning in findings.warnings if warning.row != -1]

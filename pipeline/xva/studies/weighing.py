@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from xva.adjustments.accounting import booked_credit
 from xva.adjustments.credit import Survival
-from xva.adjustments.terms import Term, evaluate
+from xva.adjustments.terms import evaluate
 from xva.arrays import Floats
 from xva.exposure.cube import NEEDS
 from xva.exposure.needs import without_noise
@@ -16,7 +17,7 @@ from xva.runs.figures import Estimates, figures_today, with_totals
 from xva.runs.first_pass import Funded, measure_needs
 from xva.runs.plan import Plan, funding_sets, positions
 from xva.runs.record import book_figures, funding_set_figures
-from xva.runs.second_pass import capital_cost, capital_per_ead, cva_risk, group_terms, tail_weights
+from xva.runs.second_pass import capital_cost, cva_capital_per_ead, cva_risk, group_terms, tail_weights
 from xva.studies.case import Case
 from xva.studies.ledger import Ledger, Needs, net
 
@@ -37,27 +38,28 @@ class Level:
 
 
 class Capital:
-    """The netting sets of a case as BA-CVA sees them: their capital moves with every other counterparty's."""
+    """Some netting sets as BA-CVA sees them: their capital moves with every other counterparty's."""
 
     def __init__(self, case: Case, ledger: Ledger) -> None:
-        plan, self._group, self._plan = case.plan, case.group, case.plan
+        plan, group = self._plan, self._group = case.plan, case.group
         self.sums: Floats = np.zeros((2, len(plan.grid)))
-        if self._group is not None:
+        if group is not None:
             self._ead = ledger.measures.get("ead", np.zeros((len(ledger.names), len(plan.grid), plan.strands)))
-            self.risk = cva_risk(plan, self._group, self._ead.sum(axis=-1), ledger.facts["maturity"])
+            self.risk = cva_risk(plan, group, np.einsum("ids->id", self._ead), ledger.facts["maturity"])
             self.sums = self.risk.sums
-            self._cost: Floats | None = None
 
     def charges(self, book_risk: Floats) -> tuple[Floats | float, float]:
         """The sum of the sets' kva_cva [strands], and of their capital_cva."""
-        plan, group = self._plan, self._group
-        if group is None:
+        if self._group is None:
             return 0.0, 0.0
-        if self._cost is None:
-            self._cost = capital_cost(plan, Survival.of(group.parties, plan.bank, plan.rule))
-        per_ead = capital_per_ead(plan, group, self.risk, book_risk)["cva"]
-        cost = evaluate([Term("kva_cva", "ead", self._cost * per_ead)], {"ead": self._ead}, plan.strands)["kva_cva"]
-        return cost.sum(axis=0), float(per_ead[:, 0] @ self._ead[:, 0].sum(axis=-1))
+        per_ead = cva_capital_per_ead(self._plan, self.risk, book_risk)
+        cost = (self._cost * per_ead).ravel() @ self._ead.reshape(-1, self._plan.strands)
+        return cost, float(per_ead[:, 0] @ self._ead[:, 0].sum(axis=-1))
+
+    @cached_property
+    def _cost(self) -> Floats:
+        assert self._group is not None
+        return capital_cost(self._plan, Survival.of(self._group.parties, self._plan.bank, self._plan.rule))
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def fund(plan: Plan, case: Case, needs: Needs) -> dict[int, Funded]:
     """By the funding set's number."""
     names = sorted(case.book.funding_sets["funding_set"].tolist())
     return {
-        names.index(name): measure_needs(plan, [need[..., block.start : block.stop] for block in plan.blocks], [])
+        names.index(name): measure_needs(plan, [need[..., block.start : block.stop] for block in plan.blocks])
         for name, need in needs.items()
     }
 
@@ -129,11 +131,10 @@ def top_levels(
     fund_of = case.book.netting_sets.set_index("netting_set")["funding_set"].loc[sets.ids]
     sums = sets.estimates.summed(positions(fund_of, pd.Series(names)), len(names))
     tail = np.zeros((len(names), plan.strands))
-    if plan.settings.capital.model == "funding_tail":
-        strands = np.vstack([block.strand_weights for block in plan.blocks])
-        for number, each in funded.items():
-            need = needs[names[number]][NEEDS.index("funding")]
-            tail[number] = tail_weights(plan) @ (each.tail.path_weights(need) * need) @ strands
+    for number, each in funded.items():
+        if each.tail:
+            need, strands = needs[names[number]][NEEDS.index("funding")], [b.strand_weights for b in plan.blocks]
+            tail[number] = tail_weights(plan) @ (each.tail.path_weights(need) * need) @ np.vstack(strands)
     sums = replace(sums, sampled=sums.sampled | {"kva_funding": tail})
     funds = funding_set_figures(plan, every, funded, sums)[0]
     shares = Estimates({share: funds.sampled[name] for share, name in _SHARES.items()}, {})

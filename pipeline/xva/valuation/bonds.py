@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from xva.arrays import Floats, Ints
 from xva.models.scenarios import Scenarios, State
@@ -37,10 +36,10 @@ class Ladder:
     def weights(self, owner: Ints, owners: int) -> Floats:
         """[days, owners, terms]: what each owner holds on each day."""
         cells = self.entry.astype(np.int64) * owners + owner[self.trade]
-        entered = scipy.sparse.coo_array(
-            (self.value, (cells, self.shape)), shape=(self.days * owners, len(self.shapes))
-        )
-        weights = (entered @ self.shapes).reshape(self.days, owners, self.basis.terms)
+        weights = np.empty((self.days, owners, self.basis.terms))
+        for term, shapes in enumerate(self.shapes.T):
+            entered = np.bincount(cells, self.value * shapes.take(self.shape), self.days * owners)
+            weights[:, :, term] = entered.reshape(self.days, owners)
         for day in reversed(range(self.days - 1)):
             weights[day] += weights[day + 1] @ self.carries[day]
         return weights

@@ -14,6 +14,8 @@ import scipy
 from xva.arrays import Floats, Ints
 
 _COMPILED = ContextVar("compiled", default=False)
+#: A dense product does this many steps in the time of one sparse step, and this many while a sparse one is set up.
+_DENSE_SPEED, _SPARSE_START = 4, 500_000
 
 
 @contextmanager
@@ -37,7 +39,14 @@ def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Flo
             out, _indices(target), _indices(source), np.ascontiguousarray(weight), np.ascontiguousarray(table)
         )
         return
-    order, width = np.argsort(target, kind="stable"), weight.shape[1]
+    width, low = weight.shape[1], int(target.min(initial=len(out)))
+    span = int(target.max(initial=low)) + 1 - low
+    if (span * len(table) - _DENSE_SPEED * weight.size) * table.shape[1] < _SPARSE_START:
+        cells = ((target - np.intp(low)) * len(table) + source)[:, None] + np.arange(width)
+        matrix = np.bincount(cells.ravel(), weight.ravel(), span * len(table)).reshape(span, len(table))
+        out[low : low + span, : table.shape[1]] += matrix @ table
+        return
+    order = np.argsort(target, kind="stable")
     target = target[order]
     starts = np.flatnonzero(np.diff(target, prepend=-1))
     columns = (source[order, None] + np.arange(width)).ravel()

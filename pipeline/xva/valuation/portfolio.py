@@ -3,7 +3,6 @@
 import numpy as np
 
 from xva.arrays import Floats, Ints
-from xva.market.snapshot import Market
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios
 from xva.products.compiling import Compiled
@@ -15,7 +14,6 @@ from xva.valuation.rows import Family
 
 def build_pricer(
     compiled: Compiled,
-    market: Market,
     scenarios: Scenarios,
     days: Ints,
     *,
@@ -31,7 +29,7 @@ def build_pricer(
     return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners, options=families, precision=precision)
 
 
-def present_values(compiled: Compiled, market: Market, model: Model) -> Floats:
+def present_values(compiled: Compiled, model: Model) -> Floats:
     """[trades]: today's risk-free values."""
     holdings, options, exchanges = compiled.holdings, compiled.options, compiled.options.exchanges
     values = _by_trade(compiled, holdings.trade, holdings.value)
