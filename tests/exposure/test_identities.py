@@ -143,6 +143,15 @@ def test_model_margin_is_breached_on_one_path_in_a_hundred(tmp_path):
     assert 0.005 < falls[1] < 0.01
 
 
+def test_todays_model_margin_of_a_payment_due_before_the_first_grid_date_is_its_durations(tmp_path):
+    run = load(books.write_book(tmp_path, [cash_flow("SOON", "A", 1e9, "2027-03-01")]), [180], paths=8)
+    reversion, volatility, normal_quantile = 0.03, 0.01, 2.3263478740
+    move = normal_quantile * volatility * np.sqrt(-np.expm1(-2 * reversion * 14 / 365) / (2 * reversion))
+    first_order = run.npv[0] * -np.expm1(-reversion * 73 / 365) / reversion * move
+    margins = model_margin(run.pricer, run.scenarios.state(0), np.arange(1))
+    assert margins[:, 0, 0] == approx([first_order] * 2, rel=1e-3)
+
+
 def test_model_margin_removes_nearly_all_exposure_and_costs_mva(run_book, tmp_path):
     trades = MIXED + [row | dict(trade_id=f"{row['trade_id']} margined", netting_set="B") for row in MIXED]
     sets = {"A": dict(csa="two_way"), "B": dict(csa="two_way", initial_margin="model")}

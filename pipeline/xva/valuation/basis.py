@@ -20,6 +20,8 @@ from xva.problems import XvaError
 
 #: The series is cut where the remaining terms add up to less than this share of notional, on the most extreme paths.
 TOLERANCE = 1e-10
+#: Initial margin moves a factor beyond the paths, by less than this many times its volatility.
+_SHOCK = 0.5
 
 
 @cache
@@ -98,7 +100,8 @@ def choose_basis(scenarios: Scenarios, loading: Loading, days: Ints, horizon: in
     extremes = np.zeros((len(days), len(loading.factors), 2))
     for factor in shaping:
         levels = scenarios.states[positions, loading.factors[factor], 0]
-        extremes[:, factor] = np.column_stack([levels.min(axis=1), levels.max(axis=1)])
+        shock = _SHOCK * max(model.factors[loading.factors[factor]].volatilities)
+        extremes[:, factor] = np.column_stack([levels.min(axis=1) - shock, levels.max(axis=1) + shock])
     sides = np.array(list(product(*([0, 1] if f in shaping else [0] for f in range(len(loading.factors))))))
     corners = extremes[:, np.arange(len(loading.factors)), sides]
     covariance = model.covariance(loading.factors, days)
