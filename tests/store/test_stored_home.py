@@ -78,6 +78,17 @@ def test_its_inputs_run_again(home, client, tmp_path):
     assert layout(tmp_path / "again") == layout(home), "The layout has changed: raise the format, and regenerate."
 
 
+def test_it_answers_questions(home):
+    def book_cva(rows):
+        return rows.query("level == 'book' and metric == 'cva'").value.sum()
+
+    run = xva.open_run(home=home)
+    everything = run.results.query("level == 'trade'").id.unique().tolist()
+    assert book_cva(xva.what_if(remove=everything, home=home).results) == pytest.approx(-book_cva(run.results))
+    wider = xva.sensitivities(only="credit", home=home).results
+    assert book_cva(wider[wider.scenario.str.startswith("credit")]) < 0
+
+
 def test_its_cubes_match_their_manifest(home):
     assert_whole(cube_folder(home))
     manifest = read_manifest(Store.at(home / "cubes"), stored_runs(home)[0].cubes)

@@ -16,9 +16,11 @@ from tests.books import (
     trade,
     usual_models,
 )
+from xva.studies import batch
 
 CLIENT = swap("client", "A", fixed(0.042, margin=0.001), floating(), end="2030-01-26", hedge_group="H")
 CSA = dict(csa="two_way", threshold_pay=1e6, threshold_receive=5e5)
+NEW = swap("new", "C", floating(notional=7e7), fixed(0.039, notional=7e7), end="2030-10-26", hedge_group="H")
 DESK = dict(
     trades=[
         CLIENT,
@@ -87,3 +89,21 @@ def assert_study_agrees(found, before, after, *, levels=("netting_set", "counter
     )
     wanted |= expected.index.isin([("book", "book", name) for name in ("xva", "collva", "hva", "value_to_me")])
     assert_agrees(found.reindex(expected.index[wanted], fill_value=0.0), expected)
+
+
+def assert_is_the_difference(answer, before, after):
+    found, expected = (
+        keyed(answer.results).drop("break_even_spread", level="metric", errors="ignore"),
+        difference(before, after),
+    )
+    assert_agrees(found, expected)
+    listed = expected.index.droplevel("metric").isin(found.index.droplevel("metric"))
+    assert set(expected.index[listed]) == set(found.index)
+    assert {"funding_set", "book"} <= set(found.index.get_level_values("level"))
+
+
+def watch_valuation(monkeypatch):
+    """The number of trades in each valuation for the cubes."""
+    counts, record = [], batch.record
+    monkeypatch.setattr(batch, "record", lambda p, c, *more: counts.append(len(c.risk)) or record(p, c, *more))
+    return counts

@@ -10,33 +10,24 @@ import pytest
 
 import xva
 from tests.books import cash_flow, fixed, floating, swap
-from tests.studies.desk import CLIENT, CSA, DESK, assert_agrees, desk, difference, keyed, write_table
+from tests.studies.desk import (
+    CLIENT,
+    CSA,
+    DESK,
+    NEW,
+    assert_is_the_difference,
+    desk,
+    keyed,
+    watch_valuation,
+    write_table,
+)
 from xva.models.sampling import Block
 from xva.models.scenarios import simulate, simulation_days
-from xva.studies import batch, stored
+from xva.runs import limits
+from xva.studies import increment, stored
 from xva.studies.entry import look_up
 from xva.studies.paths import on_days
 from xva.warehouse.warehouse import Warehouse
-
-NEW = swap("new", "C", floating(notional=7e7), fixed(0.039, notional=7e7), end="2030-10-26", hedge_group="H")
-
-
-def assert_is_the_difference(answer, before, after):
-    found, expected = (
-        keyed(answer.results).drop("break_even_spread", level="metric", errors="ignore"),
-        difference(before, after),
-    )
-    assert_agrees(found, expected)
-    listed = expected.index.droplevel("metric").isin(found.index.droplevel("metric"))
-    assert set(expected.index[listed]) == set(found.index)
-    assert {"funding_set", "book"} <= set(found.index.get_level_values("level"))
-
-
-def watch_valuation(monkeypatch):
-    """The number of trades in each valuation for the cubes."""
-    counts, record = [], batch.record
-    monkeypatch.setattr(batch, "record", lambda p, c, *more: counts.append(len(c.risk)) or record(p, c, *more))
-    return counts
 
 
 @pytest.mark.parametrize(
@@ -121,6 +112,32 @@ def test_booking_the_break_even_trade_leaves_value_to_me_unchanged(run_desk, bas
     assert abs(keyed(answer.results)["book", "book", "value_to_me"]) > 10_000
     booked = run_desk(desk(trades=[*DESK["trades"], new | {column: solved.booked}]))
     assert booked["book", "book", "value_to_me"] == pytest.approx(base["book", "book", "value_to_me"], abs=1)
+
+
+def test_a_break_even_spread_that_turns_a_swap_of_two_fixed_legs_round(run_desk, base, tmp_path):
+    new = swap("new", "A", fixed(0.01, frequency="once"), fixed(0.03), end="2030-01-26")
+    (solved,) = xva.what_if(write_table(tmp_path / "new.csv", [new]), run=base.run).break_even
+    assert solved.column == "receive_rate" and solved.booked > 0.03
+    booked = run_desk(desk(trades=[*DESK["trades"], new | dict(receive_rate=solved.booked)]))
+    assert booked["book", "book", "value_to_me"] == pytest.approx(base["book", "book", "value_to_me"], abs=1)
+
+
+def test_batches_that_part_a_novated_set_from_its_old_counterparty(run_desk, base, tmp_path, monkeypatch):
+    monkeypatch.setattr(increment, "_BATCH_CELLS", 1)
+    new, terms = NEW | dict(netting_set="E"), {"E": dict(counterparty="PROSPECT", funding_set="ALONE")}
+    sets = write_table(tmp_path / "sets.csv", [dict(netting_set="E") | terms["E"]])
+    answer = xva.what_if(write_table(tmp_path / "new.csv", [new]), netting_sets=sets, run=base.run)
+    changed = desk(trades=[*DESK["trades"], new], netting_sets=DESK["netting_sets"] | terms)
+    assert_is_the_difference(answer, base, run_desk(changed))
+    changed["trades"][-1] = new | dict(pay_rate=answer.break_even[0].booked)
+    assert run_desk(changed)["book", "book", "value_to_me"] == pytest.approx(base["book", "book", "value_to_me"], abs=1)
+
+
+def test_a_what_if_that_would_not_fit_in_memory_is_refused(base, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_TASK_BYTES", 10_000)
+    assert len(xva.what_if(remove="shares", run=base.run).results)
+    with pytest.raises(xva.UsageError, match="concerns 2 netting sets, whose cubes would take about 12.3 kB"):
+        xva.what_if(remove="fee", run=base.run)
 
 
 def test_break_even_spreads_of_many_swaps_are_solved_on_request(base, tmp_path):

@@ -12,9 +12,11 @@ def generator(request):
 
 
 @pytest.mark.parametrize("width", [1, 3, 9])
-def test_add_rows(generator, width):
+@pytest.mark.parametrize("sparse_start", [-np.inf, np.inf], ids=["sparse", "dense"])
+def test_add_rows(generator, width, sparse_start, monkeypatch):
+    monkeypatch.setattr(kernels, "_SPARSE_START", sparse_start)
     table, weight, out = generator.random((30, 5)), generator.random((40, width)), generator.random((6, 7))
-    target, source = np.r_[np.full(11, 4), generator.integers(0, 5, 29)], generator.integers(0, 20, 40)
+    target, source = np.r_[np.full(11, 4), generator.integers(1, 5, 29)], generator.integers(0, 20, 40)
     expected = out.copy()
     for i, j in np.ndindex(weight.shape):
         expected[target[i], :5] += weight[i, j] * table[source[i] + j]

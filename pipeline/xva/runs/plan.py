@@ -55,7 +55,8 @@ class Plan:
     accounting_curve: Curve | None
     #: Whether compiled kernels and single-precision path weights pay for themselves.
     large: bool
-    trades: int
+    #: A netting set with more trades than this leaves a `Track`.
+    tracked_above: float
 
     @property
     def grid(self) -> Ints:
@@ -67,8 +68,7 @@ class Plan:
 
     def tracked(self, owner: Ints) -> list[int]:
         """The netting sets that a what-if would be slow to value again, given each trade's set."""
-        many = np.bincount(owner) > max(TRACKED_TRADES, TRACKED_SHARE * self.trades)
-        return np.flatnonzero(many).tolist() if self.large else []
+        return np.flatnonzero(np.bincount(owner) > self.tracked_above).tolist()
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def make_plan(examined: Examined, store: Store, folder: str) -> Plan:
         bank=entities(book, examined.spreads, {settings.own_entity})[settings.own_entity],
         accounting_curve=examined.spreads.curves[curve] if curve else None,
         large=cells >= LARGE_RUN,
-        trades=trades,
+        tracked_above=max(TRACKED_TRADES, TRACKED_SHARE * trades) if cells >= LARGE_RUN else np.inf,
     )
 
 

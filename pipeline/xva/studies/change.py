@@ -9,7 +9,7 @@ from xva.arrays import Flags, Floats, Ints
 from xva.book.findings import is_in
 from xva.exposure.agreements import lags
 from xva.products.compiling import Compiled, compile_trades
-from xva.runs.plan import hedge_ends
+from xva.runs.plan import Plan, hedge_ends
 from xva.studies.case import Case
 from xva.studies.night import Night
 from xva.studies.proposal import Proposal
@@ -58,13 +58,13 @@ class Change:
         return Change(*columns, self.compiled.take(chosen), self.npv[chosen], self.lags, before, after)
 
 
-def change_of(night: Night, proposal: Proposal) -> Change:
+def change_of(night: Night, proposal: Proposal, plan: Plan) -> Change:
     base, index, added = night.case, night.index, proposal.trades
     names = _concerned(night, proposal)
     old, steps = night.trades(names)
     same = _unchanged(base, old, steps, proposal)
     is_new, stays = ~is_in(added["trade_id"], same), ~is_in(old["trade_id"], set(proposal.removed) - same)
-    compiled = compile_trades(old, steps, base.plan.market) + proposal.compiled.take(is_new)
+    compiled = compile_trades(old, steps, plan.market) + proposal.compiled.take(is_new)
     trades = pd.concat([old[list(index.columns)], added.loc[is_new, list(index.columns)]], ignore_index=True)
     hedged = index[is_in(index["hedge_group"], set(trades["hedge_group"].unique()) - {""})]
     elsewhere = hedged[~is_in(hedged["netting_set"], names)]
@@ -72,13 +72,13 @@ def change_of(night: Night, proposal: Proposal) -> Change:
     def side(case: Case, holds: Flags) -> Side:
         every, ends = pd.concat([trades[holds], elsewhere]), np.zeros(len(trades), np.int32)
         ends[holds] = hedge_ends(every["hedge_group"], every["last_payment"].to_numpy())[: holds.sum()]
-        return Side(case.part(names), holds, ends)
+        return Side(replace(case, plan=plan).part(names), holds, ends)
 
     kind = np.append(np.where(stays, KEPT, REMOVED), np.full(is_new.sum(), ADDED))
     before, after = side(base, kind != ADDED), side(proposal.after, kind != REMOVED)
     then, now = (pd.Series(lags(each.case.book.netting_sets), each.case.names) for each in (before, after))
     periods = pd.DataFrame({"before": then.reindex(now.index, fill_value=0), "after": now})
-    npv = present_values(compiled, base.plan.model)
+    npv = present_values(compiled, plan.model)
     return Change(pd.Index(trades["trade_id"]), trades["netting_set"], kind, compiled, npv, periods, before, after)
 
 

@@ -57,12 +57,16 @@ class Increment:
     ) -> None:
         self.warnings: list[str] = []
         self._choose_paths(night.case, proposal)
-        change = change_of(night, proposal)
+        change = change_of(night, proposal, self._plan)
         self._check_size(change)
         self._case, self._all_trades = change.after.case, all_trades or not night.case.plan.large
+        # A track ends with the run's grid, so the margin period of a further date must not reach back into that.
+        run_grid, periods = night.case.plan.grid, change.lags["before"]
+        step = self._plan.grid[len(run_grid) :].min(initial=np.iinfo(int).max) - run_grid[-1]
+        tracks = {name: night.tracks[name] for name in periods.index[periods <= step] if name in night.tracks}
         parts = _parts(change, max(1, _BATCH_CELLS // self._plan.settings.simulation.paths))
         batches = [
-            Batch(number, self._plan, part, night.tracks, annuities, remember=len(parts) == 1)
+            Batch(number, self._plan, part, tracks, annuities, remember=len(parts) == 1)
             for number, part in enumerate(parts)
         ]
         passes = self._first_pass([(batch, batch.change.before) for batch in batches])
