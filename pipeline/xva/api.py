@@ -112,7 +112,7 @@ def run(
     """
     places = Home.find(home, store, warehouse, near=book._home if isinstance(book, Run) else None)
     with Cluster(client=client, scheduler=scheduler, workers=workers) as cluster:
-        from xva.book.reading import read_contents
+        from xva.book.folder import read_contents
         from xva.runs.nightly import run_book
 
         if isinstance(book, Run):
@@ -139,7 +139,7 @@ def run(
 
 def check(book: str | os.PathLike[str], *, overrides: Overrides = ()) -> tuple[Problem, ...]:
     """Raise `BookError` with every problem that would stop a run; otherwise return the warnings."""
-    from xva.book.reading import read_contents
+    from xva.book.folder import read_contents
     from xva.runs.examination import examine
 
     return examine(read_contents(Path(book)), overrides=overrides).warnings

@@ -2,7 +2,8 @@ import pytest
 
 from tests.book.books import SOUND, contents, netting_set, read, trade
 from xva.book import findings
-from xva.book.reading import exclude, inspect_book, locate, parse_book
+from xva.book.exclusion import exclude, locate
+from xva.book.reading import inspect_book, parse_book
 from xva.problems import BookError, Problem
 
 TRADES = [trade(trade_id=f"{name}{number}", netting_set=name) for name in "ABC" for number in (1, 2)]

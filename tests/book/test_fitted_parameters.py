@@ -2,7 +2,7 @@ import pytest
 
 import xva
 from tests.books import cash_flow, hull_white, two_factors, write_book
-from xva.book.reading import read_contents
+from xva.book.folder import read_contents
 from xva.problems import BookError
 from xva.runs.examination import examine
 

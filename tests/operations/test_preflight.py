@@ -7,7 +7,7 @@ import pytest
 import xva
 from tests.books import cash_flow, write_book
 from tests.operations.runs import cube_folder, small_book, stored_runs
-from xva.book.reading import read_contents
+from xva.book.folder import read_contents
 from xva.runs import limits
 from xva.runs.examination import examine
 from xva.runs.plan import lay_out, make_plan

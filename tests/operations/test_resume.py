@@ -22,7 +22,7 @@ from tests.operations.runs import (
     small_book,
     stored_runs,
 )
-from xva.book.reading import read_contents
+from xva.book.folder import read_contents
 from xva.runs import identity
 from xva.runs.examination import examine
 

@@ -7,6 +7,7 @@ import pytest
 import xva
 from tests.books import lognormal, trade, two_factors, usual_models
 from tests.studies.desk import CSA, DESK, assert_study_agrees, desk, keyed, write_table
+from tests.warehouse.sql import stored_study
 from xva.studies import bench, stored
 from xva.warehouse.warehouse import Warehouse
 
@@ -67,7 +68,7 @@ def test_each_scenario_agrees_with_editing_the_book_and_running_it(run_desk, bas
         assert_study_agrees(found.drop(["peak_collateral_call", "peak_collateral_need"], level="metric"), base, after)
         peaks = [run.profile("funding_set", "GROUP", "collateral_need_peak").max() for run in (base, after)]
         assert found["funding_set", "GROUP", "peak_collateral_need"] == pytest.approx(peaks[1] - peaks[0], abs=1)
-    pd.testing.assert_frame_equal(Warehouse.open(base.run._home.warehouse).study(None, "stress"), study.results)
+    pd.testing.assert_frame_equal(stored_study(Warehouse.open(base.run._home.warehouse), None, "stress"), study.results)
 
 
 def test_a_downgrade_calls_for_the_whole_threshold_of_a_set_that_is_deep_under_water(run_desk, tmp_path):

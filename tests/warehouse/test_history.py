@@ -35,7 +35,7 @@ def test_a_rerun_supersedes_without_erasing_and_can_be_undone(warehouse, warehou
     assert current() == {"first"}
     assert warehouse.run().run_id == "first"
     assert warehouse.results("first").equals(before)
-    warehouse.make_current("second")
+    warehouse.publish(make_record("second", seed=1))
     assert current() == {"second"}
 
 
@@ -58,7 +58,6 @@ def test_a_signed_run_is_neither_superseded_nor_pruned_by_accident(warehouse):
         lambda: warehouse.check_publishable("main", AS_OF, "new", False),
         lambda: warehouse.publish(make_record("new")),
         lambda: warehouse.publish(make_record("old")),
-        lambda: warehouse.make_current("old"),
         lambda: warehouse.mark_pruned("signed"),
         lambda: warehouse.sign_off("signed", "auditor"),
     ]:

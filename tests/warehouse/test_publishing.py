@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from tests.warehouse.records import AS_OF, assemble, long_profiles, long_results, make_record
-from tests.warehouse.sql import sql
+from tests.warehouse.sql import sql, stored_study
 from xva.metrics import ALLOCATED, RESULTS
 from xva.problems import UsageError, XvaError
 from xva.warehouse import bulk, inputs
 from xva.warehouse.record import Diagnostic, Figures
-from xva.warehouse.warehouse import Warehouse
+from xva.warehouse.warehouse import Warehouse, to_frame
 
 AWKWARD = ["007", "NA", "1E5", "", " x ", 'a,"b"', "two\nlines", "\\.", "\\N", "'; DROP TABLE runs; --", "€%s:x", "=1"]
 
@@ -78,7 +78,7 @@ def test_identifiers_stay_as_typed(warehouse, warehouse_url):
     record = assemble({"trade_id": AWKWARD, "desk": AWKWARD} | names, {"counterparty": AWKWARD} | names, values)
     warehouse.publish(record)
     assert_holds(warehouse, warehouse_url, record)
-    assert warehouse.trades("a1").desk.tolist() == sorted(AWKWARD)
+    assert to_frame(warehouse.stream_view("run_trades", "a1")).desk.tolist() == sorted(AWKWARD)
     assert warehouse.netting_sets("a1").counterparty.tolist() == sorted(AWKWARD)
 
 
@@ -174,7 +174,7 @@ def test_a_study_replaces_the_last_of_its_kind_and_leaves_the_run_alone(warehous
     rows = pd.DataFrame(
         {"scenario": ["up", "down"], "level": "book", "id": "book", "metric": "cva", "value": [0.1, -2]}
     )
-    assert list(warehouse.study("b", "stress")) == list(rows) and warehouse.study("b", "stress").empty
+    assert list(stored_study(warehouse, "b", "stress")) == list(rows) and stored_study(warehouse, "b", "stress").empty
     warehouse.publish_study("a", "stress", rows)
     warehouse.publish_study("b", "stress", rows)
     warehouse.publish_study("b", "explain", rows, other_run_id="a")
@@ -185,8 +185,8 @@ def test_a_study_replaces_the_last_of_its_kind_and_leaves_the_run_alone(warehous
         warehouse.publish_study("b", "stress", rows.drop(columns="metric"))
     with pytest.raises(UsageError, match="not a kind of study"):
         warehouse.publish_study("b", "greeks", rows)
-    pd.testing.assert_frame_equal(warehouse.study("b", "explain"), rows)
-    pd.testing.assert_frame_equal(warehouse.study("a", "stress"), rows)
+    pd.testing.assert_frame_equal(stored_study(warehouse, "b", "explain"), rows)
+    pd.testing.assert_frame_equal(stored_study(warehouse, "a", "stress"), rows)
     assert warehouse.studies("b") == {"explain": "a", "stress": None}
     stored = sql(warehouse_url, "SELECT scenario, value FROM studies WHERE run_id = 'b' AND kind = 'stress'")
     assert stored == [("down", -2.0)]

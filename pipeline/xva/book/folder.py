@@ -1,13 +1,13 @@
-"""Finds a book's files, and which table each one holds."""
+"""A book's folder: its files, and which table each one holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 
 from xva.book.limits import MAX_FILE_BYTES
 from xva.book.run_file import RUN_FILE
 from xva.book.schema import TABLES
 from xva.book.spelling import nearest, squash
-from xva.problems import BookError, Problem
+from xva.problems import BookError, Problem, UsageError, XvaError
 
 _EXTENSIONS = (".csv", ".xlsx", ".parquet", ".tsv", ".txt", ".xlsm")
 _PLACES = {squash(table.path): name for name, table in TABLES.items()}
@@ -37,6 +37,19 @@ def read_contents(folder: Path) -> dict[str, bytes]:
     if problems:
         raise BookError(problems)
     return contents
+
+
+def write_contents(folder: Path, contents: Mapping[str, bytes], *, failure: type[XvaError] = UsageError) -> Path:
+    """Write each file's bytes at its path within a new or empty folder. Raises `failure` if the disk refuses."""
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise UsageError(f"{folder} already exists and is not an empty folder; choose another name.")
+        for path, content in contents.items():
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_bytes(content)
+    except OSError as error:
+        raise failure(f"Cannot write the book to {folder}: {error.strerror}.") from None
+    return folder
 
 
 def read_file(table: str, path: Path, *, shown_as: str) -> bytes:

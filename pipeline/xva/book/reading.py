@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from xva.book.exclusion import confine, exclude, locate, with_files
+from xva.book.exclusion import confine, with_files
 from xva.book.findings import Findings
 from xva.book.folder import assign_files, read_contents, read_file
 from xva.book.model import Book
@@ -18,8 +18,6 @@ from xva.book.tables import empty_table, parse_table
 from xva.book.validation import check_conventions, check_tables
 from xva.market.conventions import Conventions
 from xva.problems import BookError, Problem, UsageError
-
-__all__ = ["OnError", "exclude", "inspect_book", "locate", "parse_book", "read_book", "read_contents", "read_table"]
 
 OnError = Literal["stop", "exclude"]
 
@@ -38,12 +36,17 @@ def read_book(folder: Path, *, overrides: Overrides = (), on_error: OnError = "s
 
 def parse_book(contents: Mapping[str, bytes], *, overrides: Overrides = (), on_error: OnError = "stop") -> Book:
     """As `read_book`, from the files' bytes by path, such as an earlier book's `contents`."""
-    if on_error not in ("stop", "exclude"):
-        raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
+    stop = stops(on_error)
     book, problems = inspect_book(contents, overrides=overrides)
-    if book is None or (problems and on_error == "stop"):
+    if book is None or (problems and stop):
         raise BookError(problems)
     return book
+
+
+def stops(on_error: OnError) -> bool:
+    if on_error not in ("stop", "exclude"):
+        raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
+    return on_error == "stop"
 
 
 def inspect_book(

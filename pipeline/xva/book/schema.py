@@ -1,9 +1,9 @@
 """Every table and column of a book."""
 
 from xva.book.columns import Bounds, Column, Table
+from xva.market.dates import BUSINESS_DAYS, DAY_COUNTS
 
 SIDES = ("receive", "pay")
-DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
 PRODUCTS = (
     *("swap", "fx_forward", "cash_flow", "swaption", "cap", "floor", "fx_option"),
     *("equity_forward", "commodity_forward", "equity_option", "commodity_option", "commodity_swap"),
@@ -72,11 +72,12 @@ TRADES = Table(
         Column("quantity", "amount", "Units of the underlying", bounds=_POSITIVE),
         _keyword("option_type", "Right to buy or to sell the underlying", "call put"),
         Column("calendar", "calendar", "Holidays of the schedule; those of the legs' currencies if empty"),
-        _keyword(
+        Column(
             "business_day",
+            "keyword",
             "How a date moves off a holiday",
-            "following modified_following preceding modified_preceding unadjusted",
             default="modified_following",
+            choices=BUSINESS_DAYS,
         ),
         _keyword(
             "stub", "Where an odd period goes", "short_front long_front short_back long_back", default="short_front"

@@ -16,8 +16,6 @@ from xva.models.rate_calibration import calibrate_rates
 from xva.models.specifications import FACTORS, Findings, Specification, kind_of, read_specifications
 from xva.problems import Problem
 
-__all__ = ["Findings", "build_model", "missing_model"]
-
 
 def build_model(
     market: Market, *, models: pd.DataFrame, correlations: pd.DataFrame, volatilities: pd.DataFrame | None = None

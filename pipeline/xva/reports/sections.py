@@ -1,12 +1,12 @@
 """What the report says of the book, its funding sets and its counterparties. Nothing here reads a trade's figures."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from xva.adjustments.totals import definitions
+from xva.book.spelling import nearest
 from xva.metrics import RESULTS
 from xva.problems import UsageError
 from xva.reports.charts import Bar, LineChart, Step, line_chart, waterfall
@@ -170,11 +170,9 @@ def _profiles(warehouse: Warehouse, run: RunInfo, level: str, ids: Sequence[str]
 
 
 def _check_known(asked: Sequence[str], known: pd.Index, run: RunInfo) -> None:
-    folded, causes = {name.casefold(): name for name in known}, []
-    for name in asked:
-        if name not in known:
-            near = difflib.get_close_matches(name.casefold(), folded, n=1)
-            hint = f" Did you mean {folded[near[0]]!r}?" if near else ""
-            causes.append(f"Run {run.run_id} has no counterparty {name!r}.{hint}")
+    causes = []
+    for name in (name for name in asked if name not in known):
+        near = nearest(name, known, cutoff=0.6)
+        causes.append(f"Run {run.run_id} has no counterparty {name!r}." + (f" Did you mean {near!r}?" if near else ""))
     if causes:
         raise UsageError("\n".join(causes))

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from xva.book.folder import assign_files
+from xva.book.folder import assign_files, write_contents
 from xva.book.run_file import RUN_FILE, Overrides, inspect_settings, parse_settings
-from xva.problems import UsageError, XvaError
+from xva.problems import XvaError
 from xva.warehouse.warehouse import Warehouse
 
 #: Where `write_inputs` puts a run.toml that the run did not follow to the letter.
@@ -28,14 +28,7 @@ def write_inputs(warehouse: Warehouse, run_id: str, folder: Path) -> list[Path]:
         contents |= {ORIGINAL_RUN_FILE: contents[run_file], run_file: _as_toml(used)}
     if strays := [path for path in contents if not (folder / path).resolve().is_relative_to(folder.resolve())]:
         raise XvaError(f"Run {run_id} has an input outside its book's folder: {strays[0]}")
-    try:
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise UsageError(f"{folder} already exists and is not an empty folder; choose another name.")
-        for path, content in contents.items():
-            (folder / path).parent.mkdir(parents=True, exist_ok=True)
-            (folder / path).write_bytes(content)
-    except OSError as error:
-        raise XvaError(f"Cannot write the book to {folder}: {error.strerror}.") from None
+    write_contents(folder, contents, failure=XvaError)
     return [folder / path for path in sorted(contents)]
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from xva.samples.folders import write_files
+from xva.book.folder import write_contents
 
 EXAMPLE = Path(__file__).parent / "example_book"
 
@@ -10,4 +10,4 @@ EXAMPLE = Path(__file__).parent / "example_book"
 def write_example(folder: Path | str) -> Path:
     """Copy the example into `folder`. Raises UsageError if that exists and is not empty."""
     files = sorted(path for path in EXAMPLE.rglob("*") if path.is_file())
-    return write_files(Path(folder), {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in files})
+    return write_contents(Path(folder), {path.relative_to(EXAMPLE).as_posix(): path.read_bytes() for path in files})

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.csv
 from pydantic import ValidationError
 
+from xva.book.folder import write_contents
 from xva.book.schema import TABLES
 from xva.book.settings import Simulation
 from xva.problems import UsageError
 from xva.samples import synthetic_market as market
-from xva.samples.folders import write_files
 from xva.samples.synthetic_parties import BANK, draw_entities, draw_netting_sets, funding_sets
 from xva.samples.synthetic_trades import draw_trades
 
@@ -57,7 +57,7 @@ def generate_book(
         "correlations": market.correlations(),
     }
     files = {f"{TABLES[name].path}.csv": _csv(name, frame) for name, frame in tables.items()}
-    return write_files(Path(folder), {"run.toml": _run_file(simulation).encode(), **files})
+    return write_contents(Path(folder), {"run.toml": _run_file(simulation).encode(), **files})
 
 
 def _run_file(simulation: Simulation) -> str:

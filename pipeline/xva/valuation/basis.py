@@ -25,7 +25,7 @@ _SHOCK = 0.5
 
 
 @cache
-def _fit(terms: int) -> Floats:
+def chebyshev_fit(terms: int) -> Floats:
     """Takes values at the Chebyshev points to coefficients."""
     matrix = chebvander(chebpts1(terms), terms - 1).T * (2 / terms)
     matrix[0] /= 2
@@ -79,11 +79,11 @@ class Basis:
 
     def values(self, state: State, exponents: Floats) -> Floats:
         """[terms, paths]: the series' coefficients on each path, from that day's `exponents`."""
-        return _fit(self.terms) @ np.exp(exponents @ state.inputs(self.loading))
+        return chebyshev_fit(self.terms) @ np.exp(exponents @ state.inputs(self.loading))
 
     def carries(self, days: Ints) -> Floats:
         """[days - 1, terms, terms]: weights on the series of days[i + 1], times matrix i, are weights on days[i]."""
-        return _fit(self.terms) @ self.weights(days[:-1, None], self.axis.nodes(days[1:], self.terms))
+        return chebyshev_fit(self.terms) @ self.weights(days[:-1, None], self.axis.nodes(days[1:], self.terms))
 
 
 def choose_basis(scenarios: Scenarios, loading: Loading, days: Ints, horizon: int) -> Basis:
@@ -113,7 +113,7 @@ def choose_basis(scenarios: Scenarios, loading: Loading, days: Ints, horizon: in
             corners @ weights[:, :, 0::2].swapaxes(1, 2) - 0.5 * (weights @ covariance * weights).sum(axis=2)[:, None]
         )
         values = np.exp(logs[..., 1:] - logs[..., :1])
-        tails = np.cumsum(np.abs(values @ _fit(points).T)[..., ::-1], axis=-1)[..., ::-1]
+        tails = np.cumsum(np.abs(values @ chebyshev_fit(points).T)[..., ::-1], axis=-1)[..., ::-1]
         rounding = 2e-16 * points**1.5 * values.max(axis=-1, keepdims=True)
         terms = int((2 * tails > TOLERANCE + rounding).any(axis=(0, 1)).sum())
         if terms <= points - 8 and np.isfinite(values).all():

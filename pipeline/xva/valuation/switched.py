@@ -24,15 +24,19 @@ class Switches:
         model = scenarios.model
         self.scenarios, self.deposit = scenarios, deposit
         self.after: Loading = model.accounts[currency] if deposit else model.assets[currency]
-        self._factors = sorted({*model.assets[asset].factors, *self.after.factors})
-        self._sold, self._bought = model.assets[asset].on(self._factors), self.after.on(self._factors)
+        factors = sorted({*model.assets[asset].factors, *self.after.factors})
+        #: The loadings of what is sold and of what is bought, on the factors of both.
+        self.sold, self.bought = model.assets[asset].on(factors), self.after.on(factors)
+
+    def log_units(self, switch: Ints, maturity: Ints, pay: Ints) -> Floats:
+        model, factors, ones = self.scenarios.model, self.sold.factors, np.ones((1, self.scenarios.block.paths))
+        sold, bought = model.ahead(self.sold, maturity - switch), model.ahead(self.bought, pay - switch)
+        drift = (model.variance(factors, bought, switch) - model.variance(factors, sold, switch)) / 2
+        return self.scenarios.combine(factors, sold - bought, switch, also=(drift[:, None], ones))
 
     def units(self, switch: Ints, maturity: Ints, pay: Ints) -> Floats:
         """[n, paths]: what was bought at the switch, in claims that are worth 1 today, for each unit of value today."""
-        model, ones = self.scenarios.model, np.ones((1, self.scenarios.block.paths))
-        sold, bought = model.ahead(self._sold, maturity - switch), model.ahead(self._bought, pay - switch)
-        drift = (model.variance(self._factors, bought, switch) - model.variance(self._factors, sold, switch)) / 2
-        logs = self.scenarios.combine(self._factors, sold - bought, switch, also=(drift[:, None], ones))
+        logs = self.log_units(switch, maturity, pay)
         return np.exp(logs, out=logs)
 
     def paid(self, switch: Ints, maturity: Ints, pay: Ints) -> Floats:

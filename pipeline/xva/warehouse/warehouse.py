@@ -69,13 +69,6 @@ class Warehouse:
             history.make_current(connection, record.book, record.as_of, record.run_id)
         return new
 
-    def make_current(self, run_id: str, *, supersede_signed: bool = False) -> None:
-        """Make a stored run the latest, and the current one of its book and date, without its record."""
-        with self._database.writing() as connection:
-            run = history.find(connection, run_id)
-            history.check_publishable(connection, run.book, run.as_of, run.run_id, supersede_signed)
-            history.make_current(connection, run.book, run.as_of, run.run_id)
-
     def sign_off(self, run_id: str | None, by: str) -> RunInfo:
         """Protect a current run from being pruned, or superseded by accident."""
         if not by.strip():
@@ -149,10 +142,6 @@ class Warehouse:
             query = views.rows_of_run(name, history.find(connection, run_id).run_id, columns)
             yield from bulk.fetch(connection, query.filter_by(**equal))
 
-    def trades(self, run_id: str | None) -> pd.DataFrame:
-        """As `RunRecord.trades`, sorted by id."""
-        return to_frame(self.stream_view("run_trades", run_id, _own_columns("run_trades")))
-
     def netting_sets(self, run_id: str | None) -> pd.DataFrame:
         """As `RunRecord.netting_sets`, sorted by id."""
         return to_frame(self.stream_view("run_netting_sets", run_id, _own_columns("run_netting_sets")))
@@ -171,14 +160,11 @@ class Warehouse:
         """Seconds by stage, in order."""
         return dict(self._rows("run_timings", run_id))
 
-    def input_files(self, run_id: str | None) -> list[InputFile]:
-        return [InputFile(*row) for row in self._rows("run_inputs", run_id)]
-
     def inputs(self, run_id: str | None, *, wanted: Callable[[str], bool] | None = None) -> dict[str, bytes]:
         """Path within the book's folder to the file's bytes, checked against its hash; all, or those `wanted`."""
         from xva.warehouse import inputs
 
-        files = self.input_files(run_id)
+        files = [InputFile(*row) for row in self._rows("run_inputs", run_id)]
         with self._database.reading() as connection:
             return {file.path: inputs.read(connection, file) for file in files if not wanted or wanted(file.path)}
 
@@ -186,18 +172,12 @@ class Warehouse:
         """Store rows of scenario, level, id, metric and value, in place of the run's earlier study of that kind."""
         from xva.warehouse import checks, loading
 
-        _check_kind(kind)
+        if kind not in tables.STUDY_KINDS:
+            raise UsageError(f"{kind} is not a kind of study. The kinds are {', '.join(tables.STUDY_KINDS)}.")
         checks.check_study(rows)
         with self._database.writing() as connection:
             other = None if other_run_id is None else history.find(connection, other_run_id).run_id
             loading.load_study(connection, _key(connection, run_id), kind, rows, other)
-
-    def study(self, run_id: str | None, kind: str) -> pd.DataFrame:
-        """scenario, level, id, metric and value, in the order published. Empty if there is no such study."""
-        from xva.warehouse.checks import STUDY_COLUMNS
-
-        _check_kind(kind)
-        return to_frame(self.stream_view("studies", run_id, STUDY_COLUMNS, kind=kind))
 
     def studies(self, run_id: str | None) -> dict[str, str | None]:
         """The kinds of study that a run has, each with the run that it was compared to, if any."""
@@ -226,8 +206,3 @@ def _own_columns(view: str) -> list[str]:
 def _key(connection: sa.Connection, run_id: str | None) -> int:
     found = history.find(connection, run_id).run_id
     return connection.execute(sa.select(tables.run.c.run_key).where(tables.run.c.run_id == found)).scalar_one()
-
-
-def _check_kind(kind: str) -> None:
-    if kind not in tables.STUDY_KINDS:
-        raise UsageError(f"{kind} is not a kind of study. The kinds are {', '.join(tables.STUDY_KINDS)}.")

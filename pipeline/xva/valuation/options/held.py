@@ -33,13 +33,11 @@ class Held:
         self._switched = self.day >= holdings.switch[self.row]
         self._window: tuple[int, Ints, Floats] | None = None
 
-        model, kind = scenarios.model, np.zeros(len(holdings), np.int32)
-        self._loadings: list[tuple[Loading, Loading]] = []
+        kind, self._switches = np.zeros(len(holdings), np.int32), list[Switches]()
         for (asset, currency, deposit), rows in kinds(holdings):
-            kind[rows] = len(self._loadings)
-            before, after = model.assets[asset], model.accounts[currency] if deposit else model.assets[currency]
-            factors = sorted({*before.factors, *after.factors})
-            self._loadings.append((before.on(factors), after.on(factors)))
+            kind[rows] = len(self._switches)
+            self._switches.append(Switches(scenarios, asset, currency, deposit=deposit))
+        self._loadings = [(each.sold, each.bought) for each in self._switches]
         self._kind, self._kind_of_row = kind[self.row], kind
 
     def entries(self, day: int, wanted: Flags) -> Ints:
@@ -97,20 +95,14 @@ class Held:
             for kind in np.unique(self._kind_of_row[rows]):
                 chosen = np.flatnonzero(self._kind_of_row[rows] == kind)
                 chosen = chosen[np.argsort(self._holdings.switch[rows[chosen]], kind="stable")]
-                units[chosen] = self._bought(*self._loadings[kind], self._holdings.take(rows[chosen]))
+                each = self._holdings.take(rows[chosen])
+                units[chosen] = self._switches[kind].log_units(each.switch, each.maturity, each.pay)
             self._window = number, rows, units
         return self._window[1:]
 
     @cached_property
     def _window_starts(self) -> Ints:
         return np.append(np.unique(self.day[self._switched][::_WINDOW]), self.day[-1] + 1)
-
-    def _bought(self, before: Loading, after: Loading, holdings: Holdings) -> Floats:
-        model, switch = self._scenarios.model, holdings.switch
-        sold, bought = model.ahead(before, holdings.maturity - switch), model.ahead(after, holdings.pay - switch)
-        drift = (model.variance(after.factors, bought, switch) - model.variance(after.factors, sold, switch)) / 2
-        ones = np.ones((1, self._scenarios.block.paths))
-        return self._scenarios.combine(after.factors, sold - bought, switch, also=(drift[:, None], ones))
 
 
 def paid(holdings: Holdings, scenarios: Scenarios) -> Floats:

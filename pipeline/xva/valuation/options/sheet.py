@@ -11,10 +11,11 @@ from math import factorial
 
 import numpy as np
 import scipy
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
 from xva.arrays import Floats, Ints
 from xva.products.contracts import Columns
+from xva.valuation.basis import chebyshev_fit
 from xva.valuation.options.digitals import Digitals
 from xva.valuation.options.normal import CELLS, LEAST_DEVIATION, centred_normal, pieces
 from xva.valuation.options.rates import Rates
@@ -174,8 +175,8 @@ class Sheet:
             part = _Terms(np.cumsum(heads) - 1, terms.value[chosen], terms.bond[chosen], terms.signal[chosen])
             # A steep series spreads an error at its high end over the whole range, so the nodes take no short cut.
             part.add(sums[0], sums[1], _nodes(*sizes), exact=True)
-            series = (sums.reshape(-1, across) @ _fit(across).T).reshape(2, -1, down, across)
-            series = _fit(down) @ series if down > 1 else series
+            series = (sums.reshape(-1, across) @ chebyshev_fit(across).T).reshape(2, -1, down, across)
+            series = chebyshev_fit(down) @ series if down > 1 else series
             straddle[cells, :down, :across] += series[0]
             forward[cells, :down, :across] += series[1]
             lows = np.ones((len(cells), 2), int)
@@ -199,12 +200,6 @@ def _nodes(*orders: int) -> Floats:
     """[axes + 1, nodes]: the Chebyshev points, the first axis running fastest, and a row of ones."""
     axes = [axis.ravel() for axis in np.meshgrid(*map(chebpts1, orders))]
     return np.vstack([*axes, np.ones(len(axes[0]))])
-
-
-@cache
-def _fit(order: int) -> Floats:
-    """Takes values at the Chebyshev points to coefficients."""
-    return np.linalg.inv(chebvander(chebpts1(order), order - 1))
 
 
 def _chebyshev(points: Floats, order: int) -> Floats:
