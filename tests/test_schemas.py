@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.books import cash_flow, fixed, floating, fx_forward, swap, write_book
+from tests.large import every_run_large
 from xva.store.contract import cube_schema
 
 SCHEMAS = Path(__file__).parents[1] / "schemas"
@@ -33,7 +34,8 @@ def stored(run_book, tmp_path_factory):
         cash_flow("OUT", "GROSS", -1e6, "2028-01-26"),
     ]
     terms = {"SECURED": {"csa": "two_way"}, "GROSS": {"netting": "no"}}
-    figures = run_book(write_book(folder / "book", trades, terms, paths=128, grid=["4x1Y"]), home=folder)
+    with every_run_large():
+        figures = run_book(write_book(folder / "book", trades, terms, paths=128, grid=["4x1Y"]), home=folder)
     (manifest,) = folder.glob("cubes/**/manifest.json")
     return manifest.parent, json.loads(manifest.read_text()), figures
 

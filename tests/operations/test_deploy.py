@@ -67,7 +67,11 @@ def test_the_image_is_not_run_as_root_and_has_what_the_build_needs():
 
 
 def test_the_runbook_states_the_limits():
-    stated = re.findall(r"\| ([\d,]+) \|", (DEPLOY.parent / "docs/operations.md").read_text().partition("## Limits")[2])
-    of_inputs = [getattr(book_limits, f"MAX_{name}") for name in ("PATHS", "GRID_DATES", "ROWS", "FILE_BYTES")]
+    of_book, of_run = (
+        (DEPLOY.parent / f"docs/{page}.md").read_text().partition("## Limits")[2] for page in ("book", "operations")
+    )
+    assert all(
+        f" {getattr(book_limits, f'MAX_{name}'):,}" in of_book for name in ("PATHS", "GRID_DATES", "ROWS", "FILE_BYTES")
+    )
     of_runs = [value for name, value in vars(limits).items() if name.startswith("MAX_")]
-    assert stated == [f"{limit:,}" for limit in of_inputs + of_runs]
+    assert re.findall(r"\| ([\d,]+) \|", of_run) == [f"{limit:,}" for limit in of_runs]

@@ -113,7 +113,7 @@ def listening(processes):
 @pytest.mark.parametrize(
     ("place", "sent", "status", "reused"),
     [
-        ("xva.book.reading:read_contents", signal.SIGKILL, -9, 0),
+        ("xva.book.folder:read_contents", signal.SIGKILL, -9, 0),
         ("value", signal.SIGKILL, -9, 2),
         ("xva.warehouse.history:make_current", signal.SIGKILL, -9, CUBE_TASKS),
         ("value", signal.SIGINT, 130, 2),

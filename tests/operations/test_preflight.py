@@ -6,6 +6,7 @@ import pytest
 
 import xva
 from tests.books import cash_flow, write_book
+from tests.large import every_run_large
 from tests.operations.runs import cube_folder, small_book, stored_runs
 from xva.book.folder import read_contents
 from xva.runs import limits
@@ -120,6 +121,13 @@ def test_a_large_bank_is_within_the_limits(tmp_path):
 def test_the_estimate_is_a_little_over_the_size_of_the_cubes(book, undisturbed, undisturbed_home):
     written = sum(Store.at(cube_folder(undisturbed_home)).sizes("").values())
     assert written < limits.cube_bytes(layout_of(book)) < 1.1 * written
+
+
+def test_the_estimate_counts_the_tracks_of_a_large_run(book, client, tmp_path):
+    with every_run_large():
+        xva.run(book, home=tmp_path, client=client)
+        written = sum(Store.at(cube_folder(tmp_path)).sizes("").values())
+        assert written < limits.cube_bytes(layout_of(book)) < 1.1 * written
 
 
 def test_cubes_that_will_not_fit_are_refused_unless_they_are_there(book, client, tmp_path, monkeypatch):

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +10,7 @@ import pytest
 
 import xva
 from tests.books import cash_flow, fixed, floating, swap
+from tests.large import every_run_large
 from tests.studies.desk import (
     CSA,
     DESK,
@@ -23,17 +23,8 @@ from tests.studies.desk import (
     watch_valuation,
     write_table,
 )
-from xva.runs import plan
 from xva.samples.generate import generate_book
 from xva.studies import increment
-
-
-@contextmanager
-def every_run_large():
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("LARGE_RUN", "TRACKED_TRADES", "TRACKED_SHARE"):
-            patch.setattr(plan, name, 0)
-        yield
 
 
 def ask(run, *arguments, **options):
