@@ -55,12 +55,13 @@ class UsageError(XvaError):
 
 
 class BookError(UsageError):
-    """The book cannot be run. `problems` holds every reason."""
+    """The book cannot be run, or a study's input used. `problems` holds every reason."""
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
-        self.problems = tuple(problems)
+    def __init__(self, problems: Iterable[Problem], *, subject: str = "book") -> None:
+        self.problems, self._subject = tuple(problems), subject
         super().__init__(self.problems)
 
     def __str__(self) -> str:
         count = len(self.problems)
-        return "\n".join([f"The book has {count:,} problem{'s' * (count != 1)}:", *summarise(self.problems)])
+        heading = f"The {self._subject} has {count:,} problem{'s' * (count != 1)}:"
+        return "\n".join([heading, *summarise(self.problems)])

@@ -44,3 +44,12 @@ def test_the_studies_are_exported_and_reach_the_report(home, tmp_path, capsys):
         assert scenario in capsys.readouterr().out
     assert execute(["report", "--to", str(tmp_path / "report.html"), "--home", str(home[0])]) == 0
     assert all(scenario in (tmp_path / "report.html").read_text() for scenario in asked)
+
+
+def test_an_export_is_checked_first_and_does_not_pass_for_the_run_s(home, tmp_path, capsys):
+    (taken := tmp_path / "taken").write_text("mine")
+    assert execute(["sensitivities", "--home", "nowhere", "--export", str(taken)]) == 2
+    assert "it is not a folder" in capsys.readouterr().err and taken.read_text() == "mine"
+    home[1][0].run.export(tmp_path)
+    exported(home, tmp_path, "what-if", "--remove", "fee")
+    assert "holds a run's export" in capsys.readouterr().err

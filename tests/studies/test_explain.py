@@ -125,3 +125,19 @@ def test_what_other_code_published_differently_goes_under_method(run, monkeypatc
     key = ("book", "book", "cva")
     assert keyed(study.results, "method")[key] == pytest.approx(-100)
     assert keyed(study.results, "credit")[key] == pytest.approx(after[key] - before[key])
+
+
+def test_a_set_that_one_run_left_out_has_neither_ended_nor_begun(run):
+    before = run(DESK)
+    trades = [
+        *(row for row in DESK["trades"] if row["trade_id"] != "fee"),
+        cash_flow("yen", "D", 1, "2028-01-01", "JPY"),
+    ]
+    after = run(desk(trades=trades), on_error="exclude")
+    for first, last, sign, step in ((before, after, -1, "ended trades"), (after, before, 1, "new trades")):
+        study = xva.explain(first.run, last.run)
+        npv = study.results.query("level == 'book' and metric == 'npv'").set_index("scenario").value
+        assert npv["exclusions"] == pytest.approx(sign * before["trade", "forward", "npv"])
+        assert npv[step] == pytest.approx(sign * before["trade", "fee", "npv"])
+        assert study.other_run_id == first.run.run_id
+        assert_adds_up(study, first, last)

@@ -165,3 +165,25 @@ def test_every_problem_of_the_file_is_named_before_anything_is_valued(base, tmp_
 def test_a_shift_that_looks_like_basis_points_without_their_sign_draws_a_warning(base, tmp_path):
     study = xva.stress(scenarios(tmp_path, ("wide", "spread", "LEND", "", "add", 1)), run=base.run)
     assert "1 means 100%" in study.warnings[0]
+
+
+def test_setting_a_commodity_s_spot_keeps_the_shape_of_its_curve(run_desk, tmp_path):
+    forward = trade(
+        "oil", "A", "commodity_forward", "2028-12-01", underlying="OIL", quantity=1e5, strike=60, position="long"
+    )
+    terms = dict(trades=[forward], spots={"OIL": dict(value=80.0, currency="USD")}, paths=8, grid=("2x1Y",))
+    terms |= dict(models=[*usual_models(), *lognormal("OIL", 0.3)])
+    before = run_desk(terms | dict(curves=[("OIL", "1Y", "price", 72), ("OIL", "3Y", "price", 64)]))
+    halved = dict(
+        spots={"OIL": dict(value=40.0, currency="USD")}, curves=[("OIL", "1Y", "price", 36), ("OIL", "3Y", "price", 32)]
+    )
+    study = xva.stress(scenarios(tmp_path, ("slump", "spot", "OIL", "", "set", 40)), run=before.run)
+    assert_study_agrees(keyed(study.results.query("~metric.str.startswith('peak')")), before, run_desk(terms | halved))
+
+
+def test_a_misnamed_column_does_not_widen_a_shift_to_everything(base, tmp_path):
+    row = dict(scenario="one", kind="credit", entity="LINKED", mode="add", shift="1%")
+    with pytest.raises(xva.BookError, match="stress test has 1 problem:\n.*column entity: .*lacks name and pillar"):
+        xva.stress(write_table(tmp_path / "s.csv", [row]), run=base.run)
+    study = xva.stress(write_table(tmp_path / "s.csv", [row | dict(name="LINKED", pillar="")]), run=base.run)
+    assert "column entity: is not a known column" in study.warnings[0]

@@ -199,6 +199,29 @@ def test_every_problem_of_a_request_is_named_at_once(base, tmp_path):
         xva.what_if(run=base.run)
 
 
+def test_a_request_that_looks_like_a_slip_draws_a_warning(run_desk, tmp_path):
+    steps = [dict(trade_id="client", leg="pay", notional=3e7) | {"from": "2029-01-26"}]
+    run = run_desk(desk(schedules=steps)).run
+    trades = write_table(tmp_path / "new.csv", [CLIENT, cash_flow("paid", "A", 1e6, "2026-01-05")])
+    sets = write_table(tmp_path / "sets.csv", [dict(netting_set="BB", counterparty="DEALER", funding_set="GROUP")])
+    matured, dropped, idle = xva.what_if(trades, remove="client", netting_sets=sets, run=run).warnings
+    assert "new.csv, row 3, column end: leaves nothing to pay" in matured
+    assert "new.csv, row 2, column trade_id: has a schedule in the run and none here" in dropped
+    assert "sets.csv, row 2, column netting_set: 'BB' is new and gets no trades" in idle
+    steps = write_table(tmp_path / "steps.csv", steps)
+    answer = xva.what_if(write_table(trades, [CLIENT]), remove="client", schedules=steps, run=run)
+    assert not answer.warnings and (answer.results.value == 0).all()
+
+
+def test_a_warning_says_when_a_full_run_would_draw_other_paths(run_desk, tmp_path):
+    trades = [cash_flow("short", "A", 1e6, "2027-05-01"), cash_flow("long", "B", 1e6, "2028-05-01")]
+    run = run_desk(dict(trades=trades, netting_sets={"A": CSA}, grid=None, paths=8)).run
+    assert not xva.what_if(remove="short", run=run).warnings
+    assert "last payment comes earlier" in xva.what_if(remove="long", run=run).warnings[0]
+    sets = write_table(tmp_path / "sets.csv", [dict(netting_set="A", counterparty="CP-A", funding_set="GROUP")])
+    assert "margin periods in use change" in xva.what_if(netting_sets=sets, run=run).warnings[0]
+
+
 def test_a_set_that_the_run_left_out_stays_out(run_desk, tmp_path):
     trades = [*DESK["trades"], cash_flow("yen", "E", 1e9, "2028-01-01", "JPY")]
     before = run_desk(desk(trades=trades), on_error="exclude")

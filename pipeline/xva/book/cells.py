@@ -228,7 +228,7 @@ def _fault(column: Column, text: str, style: dates.DateStyle, *, explain: bool) 
             cause = (
                 'the column does not settle whether day or month comes first; set input.date_order to "dmy" or "mdy"'
             )
-            return "ambiguous date", f"{_quoted(text)}: {cause}"
+            return "ambiguous date", f"{_quoted(text)}: {cause}, or write the year first"
         return "not a date", f"{_quoted(text)} is not a date in the order {style.order} (see input.date_order)"
     if column.kind == "keyword":
         hint = spelling.suggestion(text, column.choices) if explain else ""

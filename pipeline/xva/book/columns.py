@@ -39,7 +39,10 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Column:
-    """A `required` column must be present and filled in every row. A number past `usual` draws a warning."""
+    """A `required` column must be present and filled in every row. A number past `usual` draws a warning.
+
+    One that `selects` means everything when it is absent, so an unknown column must not be passed over in its place.
+    """
 
     name: str
     kind: Kind
@@ -49,6 +52,7 @@ class Column:
     choices: tuple[str, ...] = ()
     bounds: Bounds = Bounds()
     usual: float | None = None
+    selects: bool = False
 
 
 @dataclass(frozen=True)

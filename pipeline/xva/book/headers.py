@@ -19,7 +19,7 @@ def match_columns(table: Table, sheet: Sheet, *, ignored: tuple[str, ...]) -> tu
     def problem(column: str | None, kind: str, cause: str) -> Problem:
         return Problem(table.name, cause, sheet.header_row, column, kind)
 
-    meant = set()
+    meant, selectors = set(), [c.name for c in table.columns if c.selects and c.name not in present]
     for position, (title, cells) in enumerate(zip(sheet.header, sheet.columns, strict=True), start=1):
         title, name = title.strip(), known.get(squash(title))
         if name in matched:
@@ -34,6 +34,9 @@ def match_columns(table: Table, sheet: Sheet, *, ignored: tuple[str, ...]) -> tu
                 meant.add(intended)
                 cause = f"is not a column; did you mean {intended!r}? If not, list it in input.ignore_columns"
                 problems.append(problem(title, "misspelt column", cause))
+            elif selectors:
+                cause = f"is not a column, and the header lacks {' and '.join(selectors)}; rename this, or add that"
+                problems.append(problem(title, "unknown column", cause))
             else:
                 warnings.append(problem(title, "unknown column", "is not a known column, and is ignored"))
     problems += [

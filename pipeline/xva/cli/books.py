@@ -78,8 +78,6 @@ def run(
     """Run a book, and publish it to the warehouse."""
     if (book is None) == (from_run is None):
         raise UsageError("Give either BOOK, the book's folder, or --from-run RUN.")
-    if export and export.exists() and not export.is_dir():
-        raise UsageError(f"Cannot export to {export}: it is not a folder.")
     if report and report.is_dir():
         raise UsageError(f"Cannot write {report}: it is a folder.")
     started = time.monotonic()

@@ -48,7 +48,19 @@ Set = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Replace a setting of run.toml: simulation.paths=4096. May be repeated."),
 ]
-Export = Annotated[Path | None, Option("--export", metavar="DIR", help="Write the figures to this folder, as CSV.")]
+
+
+def _as_folder(path: Path | None) -> Path | None:
+    """Refused before the work, and not after it."""
+    if path and path.exists() and not path.is_dir():
+        raise UsageError(f"Cannot export to {path}: it is not a folder.")
+    return path
+
+
+Export = Annotated[
+    Path | None,
+    Option("--export", metavar="DIR", callback=_as_folder, help="Write the figures to this folder, as CSV."),
+]
 #: Takes effect as it is parsed, so a command need not use its value. Its default is "text".
 LogFormat = Annotated[
     output.LogFormat,

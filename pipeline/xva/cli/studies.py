@@ -14,8 +14,11 @@ from xva.cli.progress import showing_progress
 if TYPE_CHECKING:
     import pandas as pd
 
-_BY_SCENARIO = ("npv", "cva", "dva", "fva", "collva", "hva", "mva", "kva", "xva")
-_OF_THE_BOOK = ("npv", "cva", "dva", "cva_cross", "cra", "fva", "collva", "hva", "mva", "kva", "xva", "value_to_me")
+_BY_SCENARIO = ("npv", "cva", "dva", "fva", "collva", "hva", "mva", "kva", "xva", "fair_value")
+_OF_THE_BOOK = (
+    *("npv", "cva", "dva", "cva_cross", "cra", "fva", "collva", "hva", "mva", "kva"),
+    *("xva", "value_to_me", "fair_value"),
+)
 
 
 def what_if(
@@ -158,7 +161,8 @@ def explain(
             workers=workers,
             progress=progress,
         )
-    _by_scenario(f"Change in the book, up to run {study.run_id}", "step", study.results, total=True)
+    title = f"Change in the book from run {study.other_run_id} to run {study.run_id}"
+    _by_scenario(title, "step", study.results, total=True)
     _finish(study, export)
 
 
@@ -174,3 +178,5 @@ def _finish(study: xva.Study, export: Path | None) -> None:
         output.warn(warning)
     if export is not None:
         output.wrote(study.export(export))
+        if (export / "profiles.csv").exists():
+            output.warn(f"{export} holds a run's export, whose results.csv is now this study's changes.")

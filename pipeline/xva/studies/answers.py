@@ -18,6 +18,8 @@ class Study:
     run_id: str
     results: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...] = ()
+    #: Of an explain: the earlier run.
+    other_run_id: str | None = field(default=None, kw_only=True)
 
     def export(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write results.csv."""

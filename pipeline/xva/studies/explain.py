@@ -26,8 +26,12 @@ def run_explain(bench: Bench, earlier: StoredRun, later: StoredRun) -> Study:
         raise UsageError("The two runs must be in one warehouse.")
     first, last = (bench.opening(run, run.whole()) for run in (earlier, later))
     books = list(books_between(first.case, last.case))
-    parts: dict[str, list[pd.DataFrame]] = {step: [changes(last.levels, last.levels)] for step in STEPS}
+    incomplete = one.incomplete or other.incomplete
+    steps = ("exclusions", *STEPS) if incomplete else STEPS
+    parts = {step: [changes(last.levels, last.levels)] for step in steps}
     valued, pending, warnings = first, list[str](), earlier.warnings
+    if incomplete:
+        warnings.append("The step exclusions holds the trades that are in both books, and that only one run left out.")
     for number, (step, book) in enumerate(books, 1):
         bench.progress("explain", number - 1, len(books))
         try:
@@ -46,7 +50,7 @@ def run_explain(bench: Bench, earlier: StoredRun, later: StoredRun) -> Study:
             warnings.append(f"The step {step} changes the simulated days, factors or seed, so it holds sampling error.")
         valued = reached
     bench.progress("explain", len(books), len(books))
-    order = sorted(parts, key=lambda step: STEPS.index(step.partition(" + ")[0]))
+    order = sorted(parts, key=lambda step: steps.index(step.partition(" + ")[0]))
     tables = [scenario_rows(step, _total(parts[step])) for step in order]
     if not (earlier.has_same_code and later.has_same_code):
         tables.append(scenario_rows("method", _total([_method(later, last, 1), _method(earlier, first, -1)])))

@@ -13,7 +13,7 @@ from xva.book.findings import is_in
 from xva.exposure.agreements import lags
 from xva.exposure.portfolio import call_days
 from xva.models.sampling import Block
-from xva.models.scenarios import Scenarios
+from xva.models.scenarios import Scenarios, simulation_days
 from xva.problems import UsageError
 from xva.products.compiling import Compiled
 from xva.runs import limits, recursion
@@ -56,7 +56,7 @@ class Increment:
         self, night: Night, proposal: Proposal, annuities: Mapping[str, Compiled], *, all_trades: bool
     ) -> None:
         self.warnings: list[str] = []
-        self._choose_paths(night.case, proposal)
+        self._choose_paths(night, proposal)
         change = change_of(night, proposal, self._plan)
         self._check_size(change)
         self._case, self._all_trades = change.after.case, all_trades or not night.case.plan.large
@@ -84,19 +84,21 @@ class Increment:
         ledgers.append(value_portfolio(self._plan, self._scratch, group, portfolio, own.summary.link is not None))
         return value_to_me(weigh(self._plan, self._case, Ledger.join(ledgers), self._rest)) - value_to_me(self.before)
 
-    def _choose_paths(self, base: Case, proposal: Proposal) -> None:
+    def _choose_paths(self, night: Night, proposal: Proposal) -> None:
         """The run's own paths, carried on where a new trade outlives them or a new margin period falls between them."""
-        plan, settings = base.plan, base.plan.settings.simulation
-        last = int(max(base.examined.last_payment.max(initial=0), proposal.compiled.last_payment.max(initial=0)))
-        grid = build_grid(plan.market.as_of, settings.grid, last)
-        periods = np.concatenate([lags(case.book.netting_sets) for case in (base, proposal.after)])
-        needed, stored = call_days(grid, periods), base.source
-        if not np.isin(needed, plan.simulated).all():
-            cause = "A new trade outlives the run's grid" if len(grid) > len(plan.grid) else "A margin period is new"
+        plan, stored, settings = night.case.plan, night.case.source, night.case.plan.settings.simulation
+        staying = night.index["last_payment"].to_numpy()[~is_in(night.index["trade_id"], proposal.removed)]
+        last = int(max(staying.max(initial=0), proposal.compiled.last_payment.max(initial=0)))
+        own_grid, periods = build_grid(plan.market.as_of, settings.grid, last), lags(proposal.after.book.netting_sets)
+        if not np.array_equal(simulation_days(plan.model, call_days(own_grid, periods)), plan.simulated):
+            causes = {1: "A new trade outlives the run's grid", -1: "The book's last payment comes earlier"}
             self.warnings.append(
-                f"{cause}, so the run's paths were carried to days that it did not simulate. A full run of the changed "
-                "book would draw other paths, and agree with this only within its standard errors."
+                f"{causes.get(int(np.sign(len(own_grid) - len(plan.grid))), 'The margin periods in use change')}. This "
+                "keeps to the run's paths, but a full run of the changed book would simulate other days and draw other "
+                "paths. The difference of two runs would then also hold the sampling error of each."
             )
+        grid = max(plan.grid, own_grid, key=len)
+        needed = call_days(grid, np.concatenate([periods, lags(night.case.book.netting_sets)]))
 
         def source(block: Block) -> Scenarios:
             return on_days(stored(block), needed, seed=settings.seed)

@@ -65,22 +65,22 @@ def read_proposal(run: StoredRun, night: Night, files: dict[str, Path], remove: 
     last_payment, faults = compiled.last_payment, problems_of(compiled, trades, market, model)
     findings.problems += [*faults, *collateral_problems(replace(book, netting_sets=terms), market, model)]
     if findings.problems:
-        raise BookError(with_files(shown, findings.problems))
+        raise BookError(with_files(shown, findings.problems), subject="what-if")
     if not (len(trades) or len(terms) or remove):
         raise UsageError(f"There are no rows in {' or '.join(shown.values())}, so nothing would change.")
+    trades = trades.assign(last_payment=last_payment)
+    _warn_of_slips(night, trades, schedules, terms, findings)
     warnings = with_files(shown, [*findings.warnings, *short_grid(book, market, last_payment)])
     after = replace(base, examined=replace(base.examined, book=book, spreads=spreads))
-    trades = trades.assign(last_payment=last_payment)
     return Proposal(trades, schedules, compiled, tuple(remove), tuple(terms["netting_set"]), after, warnings)
 
 
 def _check_ids(run: StoredRun, night: Night, trades: pd.DataFrame, remove: Sequence[str], findings: Findings) -> None:
     known, given = night.index["trade_id"], Lookup(trades["trade_id"])
     found, hint = set(known[is_in(known, [*remove, *trades["trade_id"]])]), hints(known)
+    what = f"a trade of run {run.info.run_id}" + ", or is in a netting set that it left out" * run.info.incomplete
     findings.problems += [
-        Problem(
-            "trades", f"{name!r} is not a trade of run {run.info.run_id}{hint(name)}", kind="unknown", file="remove"
-        )
+        Problem("trades", f"{name!r} is not {what}{hint(name)}", kind="unknown", file="remove")
         for name in dict.fromkeys(remove)
         if name not in found
     ]
@@ -116,3 +116,25 @@ def _check_sets(
         together = pd.concat([members.assign(row=-1), trades[["hedge_group", "netting_set", "row"]]])
         check_hedge_groups(together, sets, findings.of("trades", np.asarray(together["row"])))
         findings.warnings[:] = [warning for warning in findings.warnings if warning.row != -1]
+
+
+def _warn_of_slips(
+    night: Night, trades: pd.DataFrame, schedules: pd.DataFrame, terms: pd.DataFrame, findings: Findings
+) -> None:
+    """Requests that are legal, and whose answer would be to another question than the one that was meant."""
+    on_trades, ids = findings.of("trades", trades["row"]), trades["trade_id"]
+    on_trades.warn(trades["last_payment"] == 0, "end", "matured", "leaves nothing to pay, so the trade changes nothing")
+    if len(amended := night.index[is_in(night.index["trade_id"], ids)]):
+        steps = night.trades(amended["netting_set"].unique().tolist())[1]
+        cause = "has a schedule in the run and none here; to keep it, give it again with --schedules"
+        lost = is_in(ids, steps["trade_id"]) & ~is_in(ids, schedules["trade_id"])
+        on_trades.warn(lost, "trade_id", "schedule dropped", cause)
+    if len(terms):
+        known, names = night.case.book.netting_sets["netting_set"], Lookup(terms["netting_set"])
+        hint, idle = hints(known), ~is_in(terms["netting_set"], [*known.tolist(), *trades["netting_set"].tolist()])
+        findings.of("netting_sets", terms["row"]).warn(
+            idle,
+            "netting_set",
+            "new set without trades",
+            lambda at: f"{names[at]!r} is new and gets no trades, so it changes nothing{hint(names[at])}",
+        )

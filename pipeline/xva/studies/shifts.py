@@ -134,8 +134,12 @@ def _spot(shift: Shift, book: Book, market: Market) -> Book:
     underlyings = [asset.name for asset in market.assets if asset.kind != "currency"]
     if shift.name in underlyings:
         rows, prices = is_in(spots["name"], [shift.name]), is_in(book.curves["type"], ["price"])
-        book = _quotes(shift, book, market, prices & is_in(book.curves["curve"], [shift.name]))
-        return replace(book, spots=_with(spots, "value", rows, shift.of(values[rows])))
+        moved = shift.of(values[rows])
+        # One level for all forward prices would flatten the curve.
+        along = replace(shift, mode="relative", size=moved[0] / values[rows][0] - 1) if shift.mode == "set" else shift
+        book = _quotes(along, book, market, prices & is_in(book.curves["curve"], [shift.name]))
+        return replace(book, spots=_with(spots, "value", rows, moved))
+
     base, others = market.base_currency, market.fx.keys() - {market.base_currency}
     bought, sold = currency_pair(shift.name) or (shift.name.upper(), base)
     found = [bought] if bought != sold and {bought, sold} <= market.fx.keys() else []
@@ -147,8 +151,8 @@ def _spot(shift: Shift, book: Book, market: Market) -> Book:
     rate = np.array(fx[bought] / fx[sold])
     if not (ratio := float(shift.of(rate) / rate)) > 0:
         raise Unfit("shift", f"leaves {bought}{sold} at {float(shift.of(rate)):g}, and it must be positive")
-    moved, ratio = (sold, 1 / ratio) if bought == base else (bought, ratio)
-    powers = np.array([(pair[0] == moved) - (pair[1] == moved) if pair else 0 for pair in pairs], float)
+    currency, ratio = (sold, 1 / ratio) if bought == base else (bought, ratio)
+    powers = np.array([(pair[0] == currency) - (pair[1] == currency) if pair else 0 for pair in pairs], float)
     return replace(book, spots=spots.assign(value=values * ratio**powers))
 
 

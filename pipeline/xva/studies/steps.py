@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from xva.arrays import Flags
-from xva.book.findings import is_in
+from xva.book.findings import Findings, is_in
 from xva.book.model import Book
+from xva.book.schema import TRADES
+from xva.book.tables import parse_table
 from xva.market.dates import is_tenor
 from xva.market.fx import currency_pair
 from xva.runs.examination import SURVEY_ROWS, market_of, survey
@@ -28,13 +30,17 @@ def books_between(first: Case, last: Case) -> Iterator[tuple[str, Book]]:
     then, now = set(old.trades["trade_id"]), set(new.trades["trade_id"])
     amended = differing_trades(old, new, ignoring=["desk", "last_payment", "hedge_until"]) & then & now
     aged, stuck = _aged(old, new)
+    lost, regained = (then - now) & _listed_trades(new), (now - then) & _listed_trades(old)
+    then, now, stuck = then - lost, now - regained, stuck - lost
     amended |= stuck & now
     between = _Between(first, last)
     steps: list[tuple[str, Callable[[Book], Book]]] = [
+        ("exclusions", lambda book: _without(book, lost)),
         # A trade that cannot be valued on the later day, such as an expired swaption, goes while it still can be.
         ("ended trades", lambda book: _without(book, stuck - now)),
         ("amended trades", lambda book: _without(book, stuck & now)),
-        ("time", lambda book: book if aged is old else _without(aged, stuck)),
+        ("time", lambda book: book if aged is old else _without(aged, stuck | lost)),
+        ("exclusions", lambda book: between.with_trades(book, regained)),
         ("new trades", lambda book: between.with_trades(book, now - then)),
         ("ended trades", lambda book: _without(book, then - now - stuck)),
         ("amended trades", lambda book: between.with_trades(_without(book, amended), amended)),
@@ -50,6 +56,14 @@ def books_between(first: Case, last: Case) -> Iterator[tuple[str, Book]]:
     for name, step in steps:
         if (changed := step(book)) is not book:
             yield name, (book := changed)
+
+
+def _listed_trades(book: Book) -> set[str]:
+    """The ids in the trades file of a book that left some of them out, and otherwise none."""
+    if not book.exclusions:
+        return set()
+    table = parse_table(TRADES, book.contents[book.files["trades"]], book.settings, Findings())
+    return set() if table is None else set(table["trade_id"].tolist())
 
 
 def _aged(old: Book, new: Book) -> tuple[Book, set[str]]:

@@ -68,9 +68,8 @@ class StoredRun:
     def warnings(self) -> list[str]:
         info, warnings = self.info, []
         if info.incomplete:
-            warnings.append(
-                f"Run {info.run_id} left out {info.excluded_netting_sets:,} netting sets, and so does this."
-            )
+            count = info.excluded_netting_sets
+            warnings.append(f"Run {info.run_id} left out {count:,} netting set{'s' * (count > 1)}, and is incomplete.")
         if not self.has_same_code:
             warnings.append(f"Run {info.run_id} was made by version {info.code_version}, so it was first valued again.")
         return warnings
@@ -82,7 +81,7 @@ class StoredRun:
         nothing = scenario_rows("", changes([], []))
         rows = pd.concat([nothing, *tables], ignore_index=True)
         self.warehouse.publish_study(self.info.run_id, kind, rows, other_run_id=other)
-        return Study(self.info.run_id, rows, (*self.warnings, *warnings))
+        return Study(self.info.run_id, rows, (*self.warnings, *warnings), other_run_id=other)
 
     def verify(self, *prefixes: str) -> None:
         """Check the files whose paths begin so against the manifest."""

@@ -28,8 +28,8 @@ SCENARIOS = Table(
     (
         Column("scenario", "name", "The scenario's name", required=True),
         Column("kind", "keyword", "What is shifted", required=True, choices=tuple(KINDS)),
-        Column("name", "name", "Which one; all if empty"),
-        Column("pillar", "pillar", "Which pillar; all if empty"),
+        Column("name", "name", "Which one; all if empty", selects=True),
+        Column("pillar", "pillar", "Which pillar; all if empty", selects=True),
         Column("mode", "keyword", "Add the shift, scale by one plus it, or set to it", required=True, choices=MODES),
         Column("shift", "number", "The size of the shift", required=True),
     ),
@@ -67,7 +67,8 @@ def read_scenarios(path: Path, base: Case) -> tuple[dict[str, Case], list[str]]:
             if case := _shifted(base, rows, findings.problems):
                 cases[str(name)] = case
     if findings.problems:
-        raise BookError(with_files(files, sorted(findings.problems, key=lambda problem: problem.row or 0)))
+        problems = sorted(findings.problems, key=lambda problem: problem.row or 0)
+        raise BookError(with_files(files, problems), subject="stress test")
     return cases, summarise(with_files(files, findings.warnings))
 
 
