@@ -136,11 +136,11 @@ def what_if(work, _):
         shutil.rmtree(home, ignore_errors=True)
         seconds.setdefault("run", []).append(best(lambda: command("run", book, "--home", home), repeats=1))
         os.sync()
-        for name in [*names, sizes.idxmax()]:
+        for name in 3 * [*names, sizes.idxmax()]:
             new = trades[trades["product"] == "swap"].head(1).assign(trade_id="NEW", netting_set=name)
             new.to_csv(work / "new.csv", index=False)
             ask = partial(command, "what-if", work / "new.csv", "--home", home, "--export", work / "answer")
-            seconds.setdefault(name, []).extend(timeit.repeat(ask, number=1, repeat=3))
+            seconds.setdefault(name, []).append(best(ask, repeats=1))
     whole = statistics.median(runs := seconds.pop("run"))
     print(f"the run: {whole:.1f} s ({min(runs):.1f} to {max(runs):.1f})")
     for name, times in seconds.items():

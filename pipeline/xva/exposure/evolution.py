@@ -8,11 +8,12 @@ import numpy as np
 from xva.arrays import Floats
 from xva.exposure import collateral as csa
 from xva.exposure import standalone
-from xva.exposure.agreements import Agreements, chunks
+from xva.exposure.agreements import chunks
 from xva.exposure.cube import MEASURES, NEEDS, Cube, Track
 from xva.exposure.default_exposure import exposure_at_default
 from xva.exposure.hedging import hedge_needs
 from xva.exposure.margin_calls import Call, MarginCalls
+from xva.exposure.needs import Members
 from xva.exposure.portfolio import Portfolio, call_days
 from xva.models.scenarios import Scenarios, State
 from xva.valuation import kernels
@@ -52,6 +53,7 @@ class _Evolution:
         terms, dates, paths = portfolio.terms, len(portfolio.grid), scenarios.block.paths
         self.gross, self.secured = terms.first_gross, terms.first_secured
         self.pricer = portfolio.pricer(scenarios)
+        self.slots = [self.pricer.slots(np.arange(sets.start, sets.stop)) for _, sets in self.periods]
         self.calls = MarginCalls(portfolio, self.pricer)
         self.positions = {int(day): position for position, day in enumerate(portfolio.grid)}
         strands = scenarios.block.strand_weights.shape[1]
@@ -64,6 +66,7 @@ class _Evolution:
             needs=np.zeros((int(portfolio.funding_set.max()) + 1, len(NEEDS), dates, paths)),
             tracks={},
         )
+        self.members = [Members(terms, portfolio.funding_set == fund, paths) for fund in range(len(self.cube.needs))]
         for position in tracked:
             days = call_days(portfolio.grid, terms.lag[[position]])
             unpaid = np.empty((dates if terms.lag[position] and unpaid_flows else 0, paths))
@@ -92,7 +95,9 @@ class _Evolution:
             self._exposure(date, call, earlier, owed[_shift(call.sets, self.secured)])
             self._funding(date, call, measured[call.sets], held)
             self._keep(date, call.sets, "ead", self._secured_ead(date, call, measured[call.sets], held))
-        self._add_needs(position)
+        # From the cube's rounded numbers, so that the netting sets' shares later add up to the last digit.
+        for needs, members in zip(self.cube.needs[:, :, position], self.members, strict=True):
+            members.fill(needs, self.cube.value[position], self.cube.collateral[position])
 
     def finish(self) -> Cube:
         self._without_netting()
@@ -126,8 +131,7 @@ class _Evolution:
     def _with_unpaid(self, state: State, values: Floats) -> Floats:
         """[secured sets, paths]: the values, and if they count, the flows that fell due within each margin period."""
         owed = values[self.secured :].copy() if self.periods else values[self.secured :]
-        for lag, sets in self.periods:
-            slot = self.pricer.slots(np.arange(sets.start, sets.stop))
+        for (lag, sets), slot in zip(self.periods, self.slots, strict=True):
             for rows in self.pricer.unpaid(max(state.day - lag, 0), state, slot >= 0, self.portfolio.market):
                 add_held(owed[_shift(sets, self.secured)], slot, rows)
         return owed
@@ -177,19 +181,6 @@ class _Evolution:
         margined = exposure_at_default(uncovered, portfolio.margined_add_on[call.sets, date.position], untriggered)
         return np.minimum(cap, margined, out=cap)
 
-    def _add_needs(self, position: int) -> None:
-        """From the cube's rounded numbers, so that the netting sets' shares later add up to the last digit."""
-        cube, terms, member = self.cube, self.portfolio.terms, self.portfolio.funding_set
-        for funding_set, needs in enumerate(cube.needs[:, :, position]):
-            mine = member == funding_set
-            total = cube.value[position].sum(axis=0, dtype=float, where=True if mine.all() else mine[:, None])
-            cash = np.zeros((2, len(total)))
-            secured = np.flatnonzero(mine[self.secured :])
-            for rows in chunks(slice(0, len(secured)), len(total)):
-                cash += _cash(terms.take(self.secured + secured[rows]), cube.collateral[position, secured[rows]])
-            needs[NEEDS.index("collateral")], needs[NEEDS.index("reusable")] = -cash
-            needs[NEEDS.index("funding")] = total - cash[0]
-
     def _without_netting(self) -> None:
         """Exposure and capital add over the trades of a set without netting."""
         portfolio, measures = self.portfolio, self.cube.measures
@@ -204,14 +195,6 @@ class _Evolution:
                 for name, amounts in (("positive", assets), ("negative", values - assets), ("ead", ead)):
                     np.add.at(measures[name][:, position], owner, amounts @ expectation)
                 standalone.add_by_owner(self.cube.exposure[position], owner - self.gross, assets)
-
-
-def _cash(terms: Agreements, collateral: Floats) -> Floats:
-    """[2, paths]: the sets' usable collateral, and what it would be if all that they received were reusable."""
-    collateral = collateral.astype(float)
-    posted = np.minimum(collateral, 0.0)
-    received = collateral - posted
-    return terms.needed @ posted + np.stack([terms.raised, np.ones(len(terms))]) @ received
 
 
 def _shift(sets: slice, first: int) -> slice:

@@ -68,12 +68,13 @@ class _Period:
         self.days = {int(day): position for position, day in enumerate(days)}
         self.history: dict[int, list[Call]] = {}
         self._terms = portfolio.terms.take(sets)
+        self._foreign = set(self._terms.currency.tolist()) - {0}
         self._chunks = [(c, portfolio.terms.take(c)) for c in chunks(sets, pricer.scenarios.block.paths)]
         self._scheduled = self._schedule_margin(days) if self._terms.schedule_margin.any() else None
 
     def call(self, state: State, values: Floats) -> list[Call]:
         market, margins = self.portfolio.market, self._initial_margin(state)
-        rates = {currency: price(state, market, currency) for currency in np.unique(self._terms.currency) if currency}
+        rates = {currency: price(state, market, currency) for currency in self._foreign}
         previous = self.history[max(self.history)] if self.history else None
         calls = []
         for number, (sets, terms) in enumerate(self._chunks):

@@ -4,9 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xva.arrays import Floats
+from xva.arrays import Flags, Floats
+from xva.exposure.agreements import Agreements, chunks
 from xva.exposure.cube import NEEDS
 from xva.exposure.profiles import quantile
+
+
+class Members:
+    """The netting sets of a group that are in one funding set: those that are `mine` [sets]."""
+
+    def __init__(self, terms: Agreements, mine: Flags, paths: int) -> None:
+        self._mine: Flags | bool = True if mine.all() else mine[:, None]
+        first = terms.first_secured
+        secured = np.flatnonzero(mine[first:])
+        #: Rows of the collateral cube; the cash in a unit posted; and in one received, as it is and if reusable.
+        self._runs = [
+            (rows, terms.needed[first + rows], np.stack([terms.raised[first + rows], np.ones(len(rows))]))
+            for rows in map(secured.__getitem__, chunks(slice(0, len(secured)), paths))
+        ]
+
+    def fill(self, needs: Floats, value: Floats, collateral: Floats) -> None:
+        """Write their part of one date's `needs` [NEEDS, paths], but for hedges."""
+        cash = np.zeros((2, value.shape[1]))
+        for rows, posting, receiving in self._runs:
+            held = collateral[rows].astype(float)
+            posted = np.minimum(held, 0.0)
+            cash += posting @ posted + receiving @ (held - posted)
+        needs[NEEDS.index("collateral")], needs[NEEDS.index("reusable")] = -cash
+        needs[NEEDS.index("funding")] = value.sum(axis=0, dtype=float, where=self._mine) - cash[0]
 
 
 def without_noise(needs: Floats, noise: float) -> Floats:

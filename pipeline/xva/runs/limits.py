@@ -75,7 +75,7 @@ def cube_bytes(layout: Layout) -> int:
     numbers += sum(_group_bytes(plan, group, paths) + blocks * _measure_bytes(plan, group) for group in layout.groups)
     numbers += sum(_track_bytes(layout, group, paths) for group in layout.groups)
     numbers += len(layout.owner) * _TRADE_BYTES + len(layout.groups) * _TRADE_FILES_BYTES
-    files = blocks * (1 + funds + sum(1 + _cubes(group) for group in layout.groups))
+    files = blocks * (1 + funds + sum(2 + _cubes(group) for group in layout.groups))
     return numbers + files * (_FILE_BYTES + dates * _COLUMN_BYTES)
 
 
@@ -133,4 +133,4 @@ def _track_bytes(layout: Layout, group: Group, paths: int) -> int:
 
 
 def _measure_bytes(plan: Plan, group: Group) -> int:
-    return 8 * len(MEASURES) * len(group.terms) * len(plan.grid) * plan.strands
+    return 8 * (len(MEASURES) + 1) * len(group.terms) * len(plan.grid) * plan.strands

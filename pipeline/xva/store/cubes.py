@@ -111,6 +111,9 @@ class Cubes:
             writers[track_file(group, block, position)] = partial(_write_arrays, arrays=vars(track))
         arrays = {"covered": cube.covered} | {f"measure:{name}": parts for name, parts in cube.measures.items()}
         arrays |= {f"needs:{number}": needs for number, needs in enumerate(cube.needs)}
+        # A what-if needs this one measure of every netting set, and is spared checking the rest.
+        ead = {f"measure:{name}": parts for name, parts in cube.measures.items() if name == "ead"}
+        writers[f"sums/{part}-ead.npz"] = partial(_write_arrays, arrays=ead)
         return self._write(part, writers | {f"sums/{part}.npz": partial(_write_arrays, arrays=arrays)})
 
     def read_group(self, group: int, block: Block, *, secured: int, exposed: int) -> CubeReader:
@@ -126,6 +129,10 @@ class Cubes:
     def read_sums(self, group: int, block: Block, name: str) -> dict[str, Any]:
         """The array `name`, or those called `name:...` by the rest of their names."""
         return self._read_arrays(group_part(group, block), name)
+
+    def read_ead(self, group: int, block: Block) -> dict[str, Any]:
+        """The measures of `read_sums`, but only the exposure at default."""
+        return self._read_arrays(f"{group_part(group, block)}-ead", "measure")
 
     def read_track(self, group: int, block: Block, position: int) -> Track:
         content = self.store.read_bytes(f"{self.folder}/{track_file(group, block, position)}")

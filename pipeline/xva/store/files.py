@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, in a folder or under an fsspec URL."""
 
 import errno
+import io
 import os
 import re
 import shutil
@@ -178,9 +179,11 @@ def is_storage_failure(error: BaseException) -> bool:
 
 
 def _checksum(file: IO[bytes]) -> Checksum:
+    """One buffer serves throughout. For a disk it is small enough to stay in the processor's cache."""
     digest, size = xxhash.xxh3_128(), 0
+    buffer = memoryview(bytearray(1 << 19 if isinstance(file, io.BufferedReader) else 1 << 23))
     with file:
-        while chunk := file.read(1 << 23):
-            digest.update(chunk)
-            size += len(chunk)
+        while count := file.readinto(buffer):  # type: ignore[attr-defined]
+            digest.update(buffer[:count])
+            size += count
     return Checksum(size, digest.hexdigest())

@@ -14,7 +14,7 @@ from xva.runs.progress import Progress, Stopwatch
 from xva.studies.case import Case
 from xva.studies.ledger import Ledger, Needs, jobs_of, net, value_group
 from xva.studies.scratch import in_memory
-from xva.studies.stored import LEDGER_FILES, StoredRun
+from xva.studies.stored import StoredRun
 from xva.studies.touched import links, share_paths, touched_sets
 from xva.studies.weighing import Level, weigh
 
@@ -42,7 +42,7 @@ class Bench(ExitStack):
         """A run as it was stored; or, if other code made it, as this code values it."""
         if not run.has_same_code:
             return Valued(case, self.value(case, case.names))
-        run.verify(*LEDGER_FILES)
+        run.verify("scenarios/*", "sums/*", "needs/*")
         linked = {name for members, *_ in links(case).values() for name in members}
         return Valued(case, self._relinked(case, run.ledger(), linked))
 

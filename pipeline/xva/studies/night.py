@@ -20,8 +20,9 @@ from xva.runs.waiting import Background
 from xva.store.cubes import track_file
 from xva.studies.case import Case, stacked
 from xva.studies.ledger import Ledger, jobs_of, value_group
-from xva.studies.stored import LEDGER_FILES, StoredRun
+from xva.studies.stored import StoredRun
 
+_FILES = ("scenarios/*", "needs/*", "trades/*", "schedules/*", "sums/g????.npz", "sums/*-ead.npz")
 _NO_TRADES = b"trade_id,product,netting_set,end\n"
 _INDEX = pa.schema(
     dict.fromkeys(("trade_id", "netting_set", "hedge_group"), pa.large_string()) | {"last_payment": pa.int64()}
@@ -51,7 +52,7 @@ def night_of(run: StoredRun) -> Iterator[Night]:
     if not run.has_same_code:
         yield _valued_again(run.whole())
         return
-    check = Background(partial(run.verify, *LEDGER_FILES, "trades/", "schedules/"))
+    check = Background(partial(run.verify, *_FILES))
     try:
         yield _read(run)
     except Exception:
@@ -61,7 +62,7 @@ def night_of(run: StoredRun) -> Iterator[Night]:
 
 
 def _read(run: StoredRun) -> Night:
-    ledger = Background(partial(run.ledger, "ead"))
+    ledger = Background(partial(run.ledger, only_ead=True))
     groups = range(len(run.manifest["groups"]))
     parts = [run.cubes.read_trades(group, "trades", _INDEX.names).cast(_INDEX) for group in groups]
     index = pa.concat_tables([_INDEX.empty_table(), *parts]).to_pandas()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,8 +26,6 @@ from xva.warehouse.record import RunInfo
 if TYPE_CHECKING:
     from xva.warehouse.warehouse import Warehouse
 
-#: What `ledger` reads, and the scenarios that go with it.
-LEDGER_FILES = ("scenarios/", "sums/", "needs/")
 _RERUN = "Run its book again to restore them."
 
 
@@ -83,10 +82,10 @@ class StoredRun:
         self.warehouse.publish_study(self.info.run_id, kind, rows, other_run_id=other)
         return Study(self.info.run_id, rows, (*self.warnings, *warnings), other_run_id=other)
 
-    def verify(self, *prefixes: str) -> None:
-        """Check the files whose paths begin so against the manifest."""
+    def verify(self, *patterns: str) -> None:
+        """Check the files whose paths match a pattern, such as `needs/*`, against the manifest."""
         for path, expected in self.manifest["files"].items():
-            if path.startswith(prefixes):
+            if any(fnmatchcase(path, pattern) for pattern in patterns):
                 found = self.cubes.store.checksum(f"{self.cubes.folder}/{path}")
                 if found is None or asdict(found) != expected:
                     fault = f"{self.cubes.store}/{self.cubes.folder}/{path} {'has changed' if found else 'is missing'}"
@@ -101,16 +100,15 @@ class StoredRun:
         book = replace(examined.book, trades=examined.book.trades.assign(last_payment=examined.last_payment))
         return self.case(replace(examined, book=with_hedge_ends(book)))
 
-    def ledger(self, measure: str | None = None) -> Ledger:
-        """What the run stored of every netting set: all of its measures, or one."""
+    def ledger(self, *, only_ead: bool = False) -> Ledger:
+        """What the run stored of every netting set."""
         cubes, parts, paths = self.cubes, [], self.manifest["paths"]
         blocks = [Block(number, start, stop, paths) for number, (start, stop) in enumerate(self.manifest["blocks"])]
         for group in range(len(self.manifest["groups"])):
             measures: dict[str, Any] = {}
             for block in blocks:
-                sums = cubes.read_sums(group, block, "measure" if measure is None else f"measure:{measure}")
-                for key, values in sums.items():
-                    measures[measure or key] = measures.get(measure or key, 0.0) + values
+                sums = cubes.read_ead(group, block) if only_ead else cubes.read_sums(group, block, "measure")
+                measures |= {name: measures[name] + part if name in measures else part for name, part in sums.items()}
             facts = cubes.read_facts(group)
             parts.append(Ledger(pd.Index(facts.pop("names"), dtype="str"), measures, facts, {}))
         needs = {

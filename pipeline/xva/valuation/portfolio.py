@@ -1,4 +1,4 @@
-"""Compiled trades joined to the valuation of each kind of claim."""
+"""Compiled trades joined to the valuation of each kind of claim. That of options is loaded only if there are some."""
 
 import numpy as np
 
@@ -6,8 +6,6 @@ from xva.arrays import Floats, Ints
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios
 from xva.products.compiling import Compiled
-from xva.valuation.options.exchanges import ExchangeOptions, exchange_values
-from xva.valuation.options.rate_options import RateOptions, swaption_values
 from xva.valuation.pricer import Pricer
 from xva.valuation.rows import Family
 
@@ -23,8 +21,12 @@ def build_pricer(
 ) -> Pricer:
     options, families = compiled.options.of(owner >= 0), list[Family]()
     if len(options.exchanges):
+        from xva.valuation.options.exchanges import ExchangeOptions
+
         families.append(ExchangeOptions(options.exchanges, scenarios, days))
     if len(options.exercises) or options.exchanges.is_caplet.any():
+        from xva.valuation.options.rate_options import RateOptions
+
         families.append(RateOptions(options, scenarios, days, len(owner)))
     return Pricer(compiled.holdings, scenarios, days, owner=owner, owners=owners, options=families, precision=precision)
 
@@ -34,8 +36,12 @@ def present_values(compiled: Compiled, model: Model) -> Floats:
     holdings, options, exchanges = compiled.holdings, compiled.options, compiled.options.exchanges
     values = _by_trade(compiled, holdings.trade, holdings.value)
     if len(exchanges):
+        from xva.valuation.options.exchanges import exchange_values
+
         values += _by_trade(compiled, exchanges.trade, exchanges.sign * exchange_values(exchanges, model))
     if len(options.exercises):
+        from xva.valuation.options.rate_options import swaption_values
+
         values += swaption_values(options, model, len(values))
     return values
 
