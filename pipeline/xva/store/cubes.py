@@ -89,12 +89,17 @@ class Cubes:
         return self._write(part, {f"scenarios/{part}.parquet": partial(write_columns, keys=keys, amounts=amounts)})
 
     def read_scenarios(self, model: Model, days: Ints, block: Block) -> Scenarios:
+        names = [factor.name for factor in model.factors]
+        return Scenarios(model, block, days, *self.read_paths(names, len(days), block))
+
+    def read_paths(self, factors: Sequence[str], days: int, block: Block) -> Floats:
+        """[2, days, factors, 2, paths]: the `states` and `draws` of `Scenarios`."""
         read = self._reader("scenarios", scenario_part(block), block)
-        states, draws = np.empty((2, len(days), len(model.factors), 2, block.paths), np.float32)
-        for number, factor in enumerate(model.factors):
-            columns = read([f"{kind}:{factor.name}" for kind in _STATE_COLUMNS])
+        states, draws = paths = np.empty((2, days, len(factors), 2, block.paths), np.float32)
+        for number, factor in enumerate(factors):
+            columns = read([f"{kind}:{factor}" for kind in _STATE_COLUMNS])
             states[:, number, 0], states[:, number, 1], draws[:, number, 0], draws[:, number, 1] = columns
-        return Scenarios(model, block, days, states, draws)
+        return paths
 
     def read_prices(self, block: Block, names: Sequence[str]) -> list[Floats]:
         return self._reader("scenarios", scenario_part(block), block)(names)

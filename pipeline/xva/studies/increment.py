@@ -86,7 +86,7 @@ class Increment:
 
     def _choose_paths(self, night: Night, proposal: Proposal) -> None:
         """The run's own paths, carried on where a new trade outlives them or a new margin period falls between them."""
-        plan, stored, settings = night.case.plan, night.case.source, night.case.plan.settings.simulation
+        plan, stored, settings = night.case.plan, night.source, night.case.plan.settings.simulation
         staying = night.index["last_payment"].to_numpy()[~is_in(night.index["trade_id"], proposal.removed)]
         last = int(max(staying.max(initial=0), proposal.compiled.last_payment.max(initial=0)))
         own_grid, periods = build_grid(plan.market.as_of, settings.grid, last), lags(proposal.after.book.netting_sets)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,12 +15,14 @@ from xva.book.findings import is_in
 from xva.book.reading import inspect_book
 from xva.exposure.cube import Track
 from xva.models.sampling import Block
+from xva.models.scenarios import Scenarios
 from xva.problems import BookError
 from xva.runs.examination import Examined, market_of, model_of, spreads_of
 from xva.runs.waiting import Background
 from xva.store.cubes import track_file
 from xva.studies.case import Case, stacked
 from xva.studies.ledger import Ledger, jobs_of, value_group
+from xva.studies.scratch import Source
 from xva.studies.stored import StoredRun
 
 _FILES = ("scenarios/*", "needs/*", "trades/*", "schedules/*", "sums/g????.npz", "sums/*-ead.npz")
@@ -33,6 +36,7 @@ _INDEX = pa.schema(
 class Night:
     #: The book but for its trades.
     case: Case
+    source: Source
     #: trade_id, netting_set, hedge_group and last_payment of every trade.
     index: pd.DataFrame
     #: Gives the trades table and the schedules table of some netting sets.
@@ -62,22 +66,35 @@ def night_of(run: StoredRun) -> Iterator[Night]:
 
 
 def _read(run: StoredRun) -> Night:
+    """The files are read on other threads, while this one parses the book's tables."""
+    first, files, manifest = run.blocks[0], run.manifest["files"], run.manifest
+    index = Background(partial(_index, run))
+    paths = Background(partial(run.cubes.read_paths, manifest["factors"], len(manifest["simulated_dates"]), first))
     ledger = Background(partial(run.ledger, only_ead=True))
-    groups = range(len(run.manifest["groups"]))
-    parts = [run.cubes.read_trades(group, "trades", _INDEX.names).cast(_INDEX) for group in groups]
-    index = pa.concat_tables([_INDEX.empty_table(), *parts]).to_pandas()
-    case = _without_trades(run, index)
-    first, files = case.plan.blocks[0], run.manifest["files"]
+    examined = _without_trades(run)
+    case = run.case(replace(examined, last_payment=index.result(None)["last_payment"].to_numpy()))
+
+    def source(block: Block) -> Scenarios:
+        if block.number:
+            return case.source(block)
+        return Scenarios(case.plan.model, block, case.plan.simulated, *paths.result(None))
+
     tracks = {
         name: partial(_track, run, group, position)
         for group, names in enumerate(run.manifest["groups"])
         for position, name in enumerate(names)
         if track_file(group, first, position) in files
     }
-    return Night(case, index, partial(_trades, run, case), partial(ledger.result, None), tracks)
+    return Night(case, source, index.result(None), partial(_trades, run, case), partial(ledger.result, None), tracks)
 
 
-def _without_trades(run: StoredRun, index: pd.DataFrame) -> Case:
+def _index(run: StoredRun) -> pd.DataFrame:
+    groups = range(len(run.manifest["groups"]))
+    parts = [run.cubes.read_trades(group, "trades", _INDEX.names).cast(_INDEX) for group in groups]
+    return pa.concat_tables([_INDEX.empty_table(), *parts]).to_pandas(use_threads=False)
+
+
+def _without_trades(run: StoredRun) -> Examined:
     book, problems = inspect_book(run.entry.contents | {"trades.csv": _NO_TRADES}, overrides=run.info.settings)
     if book is None:
         raise BookError(problems)
@@ -90,8 +107,7 @@ def _without_trades(run: StoredRun, index: pd.DataFrame) -> Case:
     model, findings = model_of(book, market)
     if model is None:
         raise BookError(locate(book, findings.problems))
-    spreads = spreads_of(book, market)[0]
-    return run.case(Examined(book, market, spreads, model, index["last_payment"].to_numpy(), (), ()))
+    return Examined(book, market, spreads_of(book, market)[0], model, np.zeros(0, int), (), ())
 
 
 def _trades(run: StoredRun, case: Case, names: Collection[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -121,4 +137,4 @@ def _valued_again(whole: Case) -> Night:
 
     book = replace(whole.book, trades=whole.book.trades[:0], schedules=whole.book.schedules[:0])
     case = replace(whole, examined=replace(whole.examined, book=book))
-    return Night(case, whole.book.trades[_INDEX.names], trades, ledger, {})
+    return Night(case, case.source, whole.book.trades[_INDEX.names], trades, ledger, {})

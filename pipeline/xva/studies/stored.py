@@ -59,6 +59,11 @@ class StoredRun:
         return Warehouse.open(self.entry.home.warehouse, create=False)
 
     @property
+    def blocks(self) -> list[Block]:
+        paths = self.manifest["paths"]
+        return [Block(number, start, stop, paths) for number, (start, stop) in enumerate(self.manifest["blocks"])]
+
+    @property
     def has_same_code(self) -> bool:
         """Whether values made now may be set against the stored ones."""
         return self.info.code_version == code_version()
@@ -102,8 +107,7 @@ class StoredRun:
 
     def ledger(self, *, only_ead: bool = False) -> Ledger:
         """What the run stored of every netting set."""
-        cubes, parts, paths = self.cubes, [], self.manifest["paths"]
-        blocks = [Block(number, start, stop, paths) for number, (start, stop) in enumerate(self.manifest["blocks"])]
+        cubes, blocks, parts = self.cubes, self.blocks, []
         for group in range(len(self.manifest["groups"])):
             measures: dict[str, Any] = {}
             for block in blocks:
