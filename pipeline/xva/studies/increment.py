@@ -91,11 +91,15 @@ class Increment:
         last = int(max(staying.max(initial=0), proposal.compiled.last_payment.max(initial=0)))
         own_grid, periods = build_grid(plan.market.as_of, settings.grid, last), lags(proposal.after.book.netting_sets)
         if not np.array_equal(simulation_days(plan.model, call_days(own_grid, periods)), plan.simulated):
-            causes = {1: "A new trade outlives the run's grid", -1: "The book's last payment comes earlier"}
+            if len(own_grid) > len(plan.grid):
+                cause = "A new trade outlives the run's grid"
+            elif len(own_grid) < len(plan.grid):
+                cause = "The book's last payment comes earlier"
+            else:
+                cause = "The margin periods in use change"
             self.warnings.append(
-                f"{causes.get(int(np.sign(len(own_grid) - len(plan.grid))), 'The margin periods in use change')}. This "
-                "keeps to the run's paths, but a full run of the changed book would simulate other days and draw other "
-                "paths. The difference of two runs would then also hold the sampling error of each."
+                f"{cause}. This keeps to the run's paths, but a full run of the changed book would simulate other days "
+                "and draw other paths. The difference of two runs would then also hold the sampling error of each."
             )
         grid = max(plan.grid, own_grid, key=len)
         needed = call_days(grid, np.concatenate([periods, lags(night.case.book.netting_sets)]))
