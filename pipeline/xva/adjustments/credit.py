@@ -7,7 +7,7 @@ import numpy as np
 
 from xva.adjustments.terms import Rule, Term
 from xva.arrays import Floats
-from xva.market.curves import Curve
+from xva.market.curves import Curve, logs_of
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Survival:
 
     @classmethod
     def of(cls, counterparties: Sequence[Entity], bank: Entity, rule: Rule) -> "Survival":
-        theirs = np.array([party.survival.log(rule.grid) for party in counterparties])
+        theirs = logs_of([party.survival for party in counterparties], rule.grid)
         common = np.zeros_like(theirs)
         for row, party in enumerate(counterparties):
             if party.joint_default and rule.first_to_default:

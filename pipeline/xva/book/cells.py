@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,12 @@ def categorical(values: list[str], codes: np.ndarray) -> pd.Categorical:
     """`values[codes]` with sorted categories. `values` may repeat."""
     positions = {value: position for position, value in enumerate(sorted(set(values)))}
     recoded = np.array([positions[value] for value in values], np.min_scalar_type(-len(positions) - 1))[codes]
-    return pd.Categorical.from_codes(recoded, pd.Index(list(positions), dtype="str"), validate=False)
+    return pd.Categorical.from_codes(recoded, dtype=_categories(tuple(positions)), validate=False)
+
+
+@lru_cache(128)
+def _categories(values: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(values, dtype="str"))
 
 
 def _empty(column: Column) -> Any:

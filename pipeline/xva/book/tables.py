@@ -21,6 +21,8 @@ from xva.problems import BookError
 
 #: A two-digit year is at most this long before `as_of`.
 _YEARS_BACK = 30
+#: Bytes. The memory that a smaller file took is better kept for the next.
+_WORTH_RELEASING = 1 << 20
 
 
 def parse_table(table: Table, content: bytes, settings: Settings, findings: Findings) -> pd.DataFrame | None:
@@ -51,7 +53,8 @@ def parse_table(table: Table, content: bytes, settings: Settings, findings: Find
     }
     frame = pd.DataFrame({**arrays, "row": rows}, copy=False)
     _warn_unusual(table, frame, report)
-    pa.default_memory_pool().release_unused()
+    if len(content) > _WORTH_RELEASING:
+        pa.default_memory_pool().release_unused()
     return frame
 
 

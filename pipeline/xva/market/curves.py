@@ -1,11 +1,12 @@
 """Term structures. Time is counted in days after `as_of`, and a year has 365 of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xva.arrays import Floats
+from xva.arrays import Floats, Ints
 
 YEAR = 365.0
 
@@ -32,3 +33,20 @@ class Curve:
 
     def __call__(self, days: ArrayLike) -> Floats:
         return np.exp(self.log(days))
+
+
+def logs_of(curves: Sequence[Curve], days: Ints) -> Floats:
+    """[curves, days]: each curve's `log`. Those with the same pillars, which may be thousands, are done at once."""
+    alike: dict[tuple[bytes, bool], list[int]] = {}
+    for row, curve in enumerate(curves):
+        alike.setdefault((curve.days.tobytes(), curve.flat), []).append(row)
+    result = np.empty((len(curves), len(days)))
+    for rows in alike.values():
+        pillars, logs = curves[rows[0]].days, np.array([curves[row].logs for row in rows])
+        slopes = np.zeros_like(logs)
+        slopes[:, :-1] = np.diff(logs) / np.diff(pillars)
+        if len(pillars) > 1 and not curves[rows[0]].flat:
+            slopes[:, -1] = slopes[:, -2]
+        before = pillars.searchsorted(days, "right") - 1
+        result[rows] = slopes[:, before] * (days - pillars[before]) + logs[:, before]
+    return result

@@ -55,6 +55,7 @@ class Model:
     #: Today's discount factors in the base currency, which is asset 0.
     discount: Curve
     _tables: dict[tuple[int, ...], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _pairs: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Model, (self.factors, self.correlation, self.assets, self.accounts, self.discount)
@@ -95,13 +96,17 @@ class Model:
 
     def _daily(self, factors: tuple[int, ...], last: int, known: Floats | None) -> Floats:
         """The table of covariances by day, carried on for some years past day `last`."""
-        days = np.arange(0 if known is None else len(known), last + 1500)
-        table = np.empty((len(days), len(factors), 2, len(factors), 2))
+        start, stop = 0 if known is None else len(known), last + 1500
+        table = np.empty((stop - start, len(factors), 2, len(factors), 2))
         for i, first in enumerate(factors):
             for j, second in enumerate(factors[: i + 1]):
-                table[:, i, :, j] = self._pair(first, second, days)
+                pair = self._pairs.get((first, second), np.zeros((0, 2, 2)))
+                if len(pair) < stop:
+                    later = self._pair(first, second, np.arange(len(pair), stop))
+                    pair = self._pairs[first, second] = np.concatenate([pair, later])
+                table[:, i, :, j] = pair[start:stop]
                 table[:, j, :, i] = table[:, i, :, j].swapaxes(1, 2)
-        more = table.reshape(len(days), 2 * len(factors), 2 * len(factors))
+        more = table.reshape(stop - start, 2 * len(factors), 2 * len(factors))
         return more if known is None else np.concatenate([known, more])
 
     def _pair(self, first: int, second: int, days: Ints) -> Floats:
@@ -115,8 +120,9 @@ class Model:
             inside = (days > start) & (days <= end)
             years = (np.append(days[inside], end) - start) / YEAR
             scale = self.correlation[first, second] * one.volatility(end) * other.volatility(end)
-            carried = gaussian.transition(one.reversion, years) @ opening
-            stretch = carried @ gaussian.transition(other.reversion, years).swapaxes(1, 2)
-            stretch += scale * gaussian.unit_covariance(one.reversion, other.reversion, years)
+            stretch = scale * gaussian.unit_covariance(one.reversion, other.reversion, years)
+            if start:
+                carried = gaussian.transition(one.reversion, years) @ opening
+                stretch += carried @ gaussian.transition(other.reversion, years).swapaxes(1, 2)
             result[inside], start, opening = stretch[:-1], end, stretch[-1]
         return result

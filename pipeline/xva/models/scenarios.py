@@ -48,7 +48,7 @@ class Scenarios:
         position = int(np.searchsorted(self.days, day))
         if self.days[position] != day:
             raise ValueError(f"day {day} is not simulated")
-        return State(self, day, self.states[position].astype(np.float64))
+        return State(self, day, self.states[position])
 
     def combine(
         self, factors: Sequence[int], weights: Floats, days: Ints, *, also: tuple[Floats, Floats] | None = None
@@ -88,19 +88,28 @@ class Scenarios:
     def at_maturity(self, loading: Loading, days: Ints) -> Floats:
         """[n, paths]: what claims worth 1 today pay on `days` [n], discounted along the path.
 
-        Payments are asked for a window at a time, by many holders, so the days of the last window are kept.
+        Payments are asked for a window at a time, by many holders, so the days of the last window are kept. So
+        are a few scattered days, since a payment within a margin period is asked for twice in a row.
         """
         key, low, high = (loading.factors, loading.weights.tobytes()), int(days.min()), int(days.max())
         first, table = self._windows.get(key, (0, np.zeros((0, 0))))
         if low < first or high >= first + len(table):
-            if high - low > min(_WINDOW, 2 * len(days) - 6):
+            if high - low > _WINDOW:
                 return np.exp(self.log_martingale(loading, days, days))
+            if high - low > 2 * len(days) - 6:
+                if key not in self._scattered or self._scattered[key][0] != days.tolist():
+                    self._scattered[key] = days.tolist(), np.exp(self.log_martingale(loading, days, days))
+                return self._scattered[key][1].copy()
             window = np.arange(max(low - 3, 0), min(high + 3, self.days[-1]) + 1)
             first, table = self._windows[key] = int(window[0]), np.exp(self.log_martingale(loading, window, window))
         return table[days - first]
 
     @cached_property
     def _windows(self) -> dict[tuple[tuple[int, ...], bytes], tuple[int, Floats]]:
+        return {}
+
+    @cached_property
+    def _scattered(self) -> dict[tuple[tuple[int, ...], bytes], tuple[list[int], Floats]]:
         return {}
 
     @cached_property
@@ -136,12 +145,17 @@ class State:
 
     scenarios: Scenarios
     day: int
-    values: Floats
+    #: In either precision. Most uses need few factors, and are spared converting them all.
+    _levels: Floats
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._levels.astype(np.float64, copy=False)
 
     @cached_property
     def log_discount(self) -> Floats:
         base = self.scenarios.model.assets[0]
-        levels = self.values[list(base.factors)].reshape(-1, self.values.shape[-1])
+        levels = self._levels[list(base.factors)].reshape(-1, self._levels.shape[-1]).astype(np.float64)
         return self.scenarios.log_discount_drift[self.day] + base.weights.ravel() @ levels
 
     @cached_property
@@ -151,9 +165,9 @@ class State:
 
     def inputs(self, loading: Loading) -> Floats:
         """[2 factors + 2, paths]: the loading's factors, a row of ones, and log D."""
-        rows = np.empty((2 * len(loading.factors) + 2, self.values.shape[-1]))
+        rows = np.empty((2 * len(loading.factors) + 2, self._levels.shape[-1]))
         for position, factor in enumerate(loading.factors):
-            rows[2 * position : 2 * position + 2] = self.values[factor]
+            rows[2 * position : 2 * position + 2] = self._levels[factor]
         rows[-2], rows[-1] = 1.0, self.log_discount
         return rows
 
@@ -169,7 +183,7 @@ class State:
         """This state with one factor's x moved, and the past left as it was."""
         values = self.values.copy()
         values[factor, 0] += shock
-        return replace(self, values=values)
+        return replace(self, _levels=values)
 
 
 def simulate(model: Model, days: Ints, block: Block, *, seed: int, sobol: bool = True) -> Scenarios:

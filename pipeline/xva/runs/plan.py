@@ -13,6 +13,7 @@ from xva.adjustments.credit import Entity
 from xva.adjustments.funding import FundingSet
 from xva.adjustments.terms import Rule
 from xva.arrays import Ints
+from xva.book.findings import is_in
 from xva.book.model import Book
 from xva.book.settings import Settings
 from xva.exposure.agreements import Agreements, lags
@@ -204,7 +205,8 @@ def make_group(
 
 
 def entities(book: Book, spreads: Spreads, names: set[str]) -> dict[str, Entity]:
-    return {row["entity"]: _entity(row, spreads) for row in _records(book.entities) if row["entity"] in names}
+    table = book.entities[is_in(book.entities["entity"], names)]
+    return {row["entity"]: _entity(row, spreads) for row in _records(table)}
 
 
 def _entity(row: Mapping[str, Any], spreads: Spreads) -> Entity:

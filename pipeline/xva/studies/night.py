@@ -1,6 +1,7 @@
 """What a what-if needs of a stored run, which is little of its trades."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from xva.arrays import Floats
 from xva.book.exclusion import locate
 from xva.book.findings import is_in
 from xva.book.reading import inspect_book
@@ -18,7 +20,6 @@ from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios
 from xva.problems import BookError
 from xva.runs.examination import Examined, market_of, model_of, spreads_of
-from xva.runs.waiting import Background
 from xva.store.cubes import track_file
 from xva.studies.case import Case, stacked
 from xva.studies.ledger import Ledger, jobs_of, value_group
@@ -56,28 +57,29 @@ def night_of(run: StoredRun) -> Iterator[Night]:
     if not run.has_same_code:
         yield _valued_again(run.whole())
         return
-    check = Background(partial(run.verify, *_FILES))
+    # One thread reads in the order of need. More would take the cores from this one, which parses the book meanwhile.
+    reader, manifest = ThreadPoolExecutor(1), run.manifest
+    index = reader.submit(_index, run)
+    paths = reader.submit(run.cubes.read_paths, manifest["factors"], len(manifest["simulated_dates"]), run.blocks[0])
+    ledger = reader.submit(run.ledger, only_ead=True)
+    check = reader.submit(run.verify, *_FILES)
+    reader.shutdown(wait=False)
     try:
-        yield _read(run)
+        yield _read(run, index, paths, ledger)
     except Exception:
-        check.result(None)
+        check.result()
         raise
-    check.result(None)
+    check.result()
 
 
-def _read(run: StoredRun) -> Night:
-    """The files are read on other threads, while this one parses the book's tables."""
-    first, files, manifest = run.blocks[0], run.manifest["files"], run.manifest
-    index = Background(partial(_index, run))
-    paths = Background(partial(run.cubes.read_paths, manifest["factors"], len(manifest["simulated_dates"]), first))
-    ledger = Background(partial(run.ledger, only_ead=True))
-    examined = _without_trades(run)
-    case = run.case(replace(examined, last_payment=index.result(None)["last_payment"].to_numpy()))
+def _read(run: StoredRun, index: Future[pd.DataFrame], paths: Future[Floats], ledger: Future[Ledger]) -> Night:
+    first, files, examined = run.blocks[0], run.manifest["files"], _without_trades(run)
+    case = run.case(replace(examined, last_payment=index.result()["last_payment"].to_numpy()))
 
     def source(block: Block) -> Scenarios:
         if block.number:
             return case.source(block)
-        return Scenarios(case.plan.model, block, case.plan.simulated, *paths.result(None))
+        return Scenarios(case.plan.model, block, case.plan.simulated, *paths.result())
 
     tracks = {
         name: partial(_track, run, group, position)
@@ -85,7 +87,7 @@ def _read(run: StoredRun) -> Night:
         for position, name in enumerate(names)
         if track_file(group, first, position) in files
     }
-    return Night(case, source, index.result(None), partial(_trades, run, case), partial(ledger.result, None), tracks)
+    return Night(case, source, index.result(), partial(_trades, run, case), ledger.result, tracks)
 
 
 def _index(run: StoredRun) -> pd.DataFrame:
