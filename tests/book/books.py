@@ -6,7 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from xva.book.reading import inspect_book, parse_book
+from xva.book.folder import read_contents
+from xva.book.reading import inspect_book
+from xva.problems import BookError
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 TABLE_NAMES = (
@@ -101,3 +103,15 @@ def assert_same_tables(one, other):
     for name in TABLE_NAMES:
         frames = [getattr(book, name).drop(columns="row") for book in (one, other)]
         pd.testing.assert_frame_equal(*frames, check_exact=True, obj=name)
+
+
+def parse_book(files, *, overrides=(), on_error="stop"):
+    """The tables alone, where a run would go on to build the market and compile the trades."""
+    book, found = inspect_book(files, overrides=overrides)
+    if book is None or (found and on_error == "stop"):
+        raise BookError(found)
+    return book
+
+
+def read_book(folder, **options):
+    return parse_book(read_contents(folder), **options)

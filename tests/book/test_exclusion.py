@@ -1,9 +1,9 @@
 import pytest
 
-from tests.book.books import SOUND, contents, netting_set, read, trade
+from tests.book.books import SOUND, contents, netting_set, parse_book, read, trade
 from xva.book import findings
 from xva.book.exclusion import exclude, locate
-from xva.book.reading import inspect_book, parse_book
+from xva.book.reading import inspect_book
 from xva.problems import BookError, Problem
 
 TRADES = [trade(trade_id=f"{name}{number}", netting_set=name) for name in "ABC" for number in (1, 2)]

@@ -14,9 +14,19 @@ import pyarrow.parquet as pq
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
-from tests.book.books import REFERENCE, as_csv, assert_same_tables, contents, netting_set, only_problem, read, trade
+from tests.book.books import (
+    REFERENCE,
+    as_csv,
+    assert_same_tables,
+    contents,
+    netting_set,
+    only_problem,
+    parse_book,
+    read,
+    trade,
+)
 from xva.book.folder import read_contents
-from xva.book.reading import inspect_book, parse_book
+from xva.book.reading import inspect_book
 
 NUMBER, DATE = re.compile(r"-?\d+\.\d+"), re.compile(r"\d{4}-\d\d-\d\d")
 

@@ -15,16 +15,19 @@ from tests.book.books import (
     contents,
     netting_set,
     only_problem,
+    parse_book,
     problems,
     read,
+    read_book,
     trade,
 )
 from xva.book import folder, sheet, tables
 from xva.book.contract import input_schema
-from xva.book.reading import parse_book, read_book, read_table
+from xva.book.reading import read_table
 from xva.book.run_file import SETTING_NAMES
 from xva.book.schema import PRODUCTS, TABLES
 from xva.problems import BookError, UsageError
+from xva.runs.examination import examine
 
 
 @pytest.mark.parametrize("name", ["unsecured", "collateral", "stack", "options", "recursive", "wrongway"])
@@ -152,7 +155,7 @@ def test_bad_requests(tmp_path):
     with pytest.raises(BookError, match="run.toml: is missing"):
         read_book(tmp_path)
     with pytest.raises(UsageError, match="on_error"):
-        parse_book(contents(), on_error="skip")
+        examine(contents(), on_error="skip")
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from tests.book.books import read_book
 from tests.books import fixed, floating, swap, trade
 from tests.valuation.engine import load
 from tests.valuation.option_books import N, cap, day, fx_option, priced, swaption, write
-from xva.book.reading import read_book
 from xva.market.building import build_market
 from xva.problems import BookError
 from xva.products.compiling import compile_trades

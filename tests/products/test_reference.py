@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from xva.book.reading import read_book
+from tests.book.books import read_book
 from xva.market.building import build_market
 from xva.products.compiling import compile_trades
 from xva.products.saccr import add_on

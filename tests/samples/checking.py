@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from xva.book.reading import read_book
+from tests.book.books import read_book
 from xva.market.building import build_market, build_spreads
 from xva.models.building import build_model
 from xva.products.compiling import compile_trades

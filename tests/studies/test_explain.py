@@ -2,7 +2,19 @@ import pandas as pd
 import pytest
 
 import xva
-from tests.books import AS_OF, RATES, cash_flow, fixed, floating, hull_white, lognormal, swap, usual_models
+from tests.books import (
+    AS_OF,
+    RATES,
+    SPOTS,
+    cash_flow,
+    fixed,
+    floating,
+    hull_white,
+    lognormal,
+    swap,
+    trade,
+    usual_models,
+)
 from tests.studies.desk import CSA, DESK, assert_agrees, assert_study_agrees, desk, difference, keyed
 from xva.studies import stored
 from xva.studies.steps import STEPS
@@ -96,6 +108,21 @@ def test_an_exercised_swaption_a_new_currency_an_expired_pillar_and_a_longer_def
     assert npv["new trades"] == pytest.approx(after["trade", "yen", "npv"])
     assert npv["amended trades"] == pytest.approx(after["trade", "option", "npv"] - before["trade", "option", "npv"])
     assert_adds_up(study, before, after)
+
+
+def test_a_new_currency_leaves_an_equity_whose_name_looks_like_one_of_its_pairs(run):
+    fund = dict(curves=[("JPYETF", "5Y", "zero", 0.01)], paths=8, grid=("2x1Y",))
+    spots, models = SPOTS | {"JPYETF": dict(value=50, currency="USD")}, usual_models() + lognormal("JPYETF", 0.2)
+    held = trade(
+        "held", "A", "equity_forward", "2028-01-14", underlying="JPYETF", quantity=1, strike=9, position="long"
+    )
+    before = run(fund | dict(trades=[held], spots=spots, models=models))
+    yen = dict(rates=RATES | {"JPY": 0.01}, spots=spots | {"USDJPY": 150})
+    models += hull_white("JPY") + lognormal("USDJPY", 0.1)
+    after = run(fund | yen | dict(trades=[held, cash_flow("yen", "A", 1e9, "2028-01-15", "JPY")], models=models))
+    study = xva.explain(before.run, after.run)
+    assert tuple(study.results.scenario.unique()) == STEPS
+    assert moved(study) == ["new trades"]
 
 
 def test_a_book_in_between_that_cannot_be_built_joins_two_steps(run):

@@ -28,7 +28,7 @@ def test_each_scenario_agrees_with_editing_the_book_and_running_it(run_desk, bas
         tmp_path,
         ("storm", "rates", "", "", "add", "1%"),
         ("storm", "volatility", "", "", "relative", "50%"),
-        ("storm", "spot", "USD/GBP", "", "set", 0.8),
+        ("storm", "spot", "USD / GBP", "", "set", 0.8),
         ("storm", "funding", "", "", "add", "25bp"),
         ("euro", "rates", "eur", "60M", "add", "-50bp"),
         ("euro", "spot", "EUR", "", "relative", "-10%"),

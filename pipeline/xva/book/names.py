@@ -10,7 +10,7 @@ from xva.book.cells import categorical
 from xva.book.findings import filled, is_in
 from xva.book.schema import SIDES
 from xva.book.settings import Settings
-from xva.book.spelling import currency_pair
+from xva.book.spelling import pair_name
 from xva.market.conventions import Conventions
 
 Frames = dict[str, pd.DataFrame]
@@ -45,7 +45,7 @@ def _complete_market(frames: Frames, settings: Settings, conventions: Convention
     underlyings = set(trades["underlying"].unique().tolist())
     pairs, assets = {}, set(underlyings)
     for name, currency in zip(spots["name"].tolist(), spots["currency"].tolist(), strict=True):
-        if name not in underlyings and (pair := currency_pair(name, currencies if currency else None)):
+        if name not in underlyings and (pair := pair_name(name, currencies if currency else None)):
             pairs[name] = pair
         else:
             assets.add(name)
@@ -56,7 +56,7 @@ def _complete_market(frames: Frames, settings: Settings, conventions: Convention
             return name
         if second := re.fullmatch(r"(.+)(\.[12])", name):
             return factor(second[1]) + second[2]
-        return name.upper() if name.upper() in currencies else currency_pair(name, currencies) or name
+        return name.upper() if name.upper() in currencies else pair_name(name, currencies) or name
 
     def rate(name: str) -> str:
         return name if name in assets else conventions.index_name(name) or factor(name)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xva.book.exclusion import confine, with_files
 from xva.book.findings import Findings
-from xva.book.folder import assign_files, read_contents, read_file
+from xva.book.folder import assign_files, read_file
 from xva.book.model import Book
 from xva.book.names import complete
 from xva.book.run_file import RUN_FILE, Overrides, inspect_settings
@@ -25,24 +25,6 @@ OnError = Literal["stop", "exclude"]
 _STAND_IN = {"as_of": "2026-01-01", "base_currency": "USD", "own_entity": "?"}
 
 
-def read_book(folder: Path, *, overrides: Overrides = (), on_error: OnError = "stop") -> Book:
-    """The book in a folder. `overrides` are `simulation.paths=4096` strings, or a mapping of such names.
-
-    Raises BookError with every problem. Under `on_error="exclude"`, problems that are confined to some netting sets
-    leave those sets out instead, and are recorded in `Book.exclusions`.
-    """
-    return parse_book(read_contents(folder), overrides=overrides, on_error=on_error)
-
-
-def parse_book(contents: Mapping[str, bytes], *, overrides: Overrides = (), on_error: OnError = "stop") -> Book:
-    """As `read_book`, from the files' bytes by path, such as an earlier book's `contents`."""
-    stop = stops(on_error)
-    book, problems = inspect_book(contents, overrides=overrides)
-    if book is None or (problems and stop):
-        raise BookError(problems)
-    return book
-
-
 def stops(on_error: OnError) -> bool:
     if on_error not in ("stop", "exclude"):
         raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
@@ -54,7 +36,8 @@ def inspect_book(
 ) -> tuple[Book | None, tuple[Problem, ...]]:
     """Every problem, and the book without the netting sets that they affect (see its `exclusions`).
 
-    The book is None if some problem is not confined to netting sets.
+    The book is None if some problem is not confined to netting sets. `contents` are the files' bytes by path, and
+    `overrides` are `simulation.paths=4096` strings, or a mapping of such names.
     """
     files, file_problems = assign_files(contents)
     settings, setting_problems = (

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable
 from functools import cache
 
+from xva.market.fx import currency_pair
+
 
 def squash(text: str) -> str:
     """Lower case, with letters, digits and `+` only (30E+/360 is not 30E/360): how keywords are compared."""
@@ -81,12 +83,10 @@ def currency(text: str) -> str | None:
     return text.upper() if re.fullmatch(r"[A-Za-z]{3}", text) else None
 
 
-def currency_pair(text: str, currencies: Collection[str] | None = None) -> str | None:
+def pair_name(text: str, currencies: Collection[str] | None = None) -> str | None:
     """`EUR/USD` as `EURUSD`. Given `currencies`, both halves must be among them."""
-    match = re.fullmatch(r"([A-Z]{3}) ?[-/_.:]? ?([A-Z]{3})", text.upper())
-    if match and (currencies is None or all(half in currencies for half in match.groups())):
-        return match[1] + match[2]
-    return None
+    pair = currency_pair(text)
+    return "".join(pair) if pair and (currencies is None or all(half in currencies for half in pair)) else None
 
 
 _UNITS = _by_spelling({"D": "day days", "W": "wk wks week weeks", "M": "mo mth month months", "Y": "yr yrs year years"})

@@ -21,7 +21,7 @@ class FxQuote(NamedTuple):
 
 def currency_pair(text: str) -> tuple[str, str] | None:
     """The currencies of `EURUSD` or `eur/usd`."""
-    match = re.fullmatch(r"([A-Z]{3})[/ _-]?([A-Z]{3})", text.upper())
+    match = re.fullmatch(r"([A-Z]{3}) ?[-/_.:]? ?([A-Z]{3})", text.upper())
     return (match[1], match[2]) if match else None
 
 

@@ -184,7 +184,8 @@ class _Between:
         book = self._adding(book, "curves", "curve", names, source=replace(new, curves=curves))
         book = self._adding(book, "spots", "name", added)
         for currency in sorted(added & market.fx.keys() - self._first.plan.market.fx.keys()):
-            others = book.spots[[currency not in (currency_pair(name) or ()) for name in book.spots["name"]]]
+            pairs = [() if name in known | added else currency_pair(name) or () for name in book.spots["name"]]
+            others = book.spots[[currency not in pair for pair in pairs]]
             quote = new.spots[:1].assign(name=currency + market.base_currency, value=market.fx[currency], currency="")
             book = replace(book, spots=stacked([others, quote]))
         factors = {name for table in (new.models, new.volatilities) for name in table["factor"]} - known
@@ -192,9 +193,9 @@ class _Between:
         factors = {name for name in factors if not known.issuperset(currency_pair(name) or [name])}
         book = self._adding(self._adding(book, "models", "factor", factors), "volatilities", "factor", factors)
         factors |= {f"{name}.2" for name in factors}
-        pairs = new.correlations
-        pairs = pairs[is_in(pairs["factor_1"], factors) | is_in(pairs["factor_2"], factors)]
-        return replace(book, correlations=stacked([book.correlations, pairs]))
+        links = new.correlations
+        links = links[is_in(links["factor_1"], factors) | is_in(links["factor_2"], factors)]
+        return replace(book, correlations=stacked([book.correlations, links]))
 
 
 def _taking(book: Book, new: Book, *tables: str) -> Book:

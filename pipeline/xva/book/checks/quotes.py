@@ -9,7 +9,7 @@ from xva.book.dates import tenor_days
 from xva.book.findings import Lookup, TableFindings, filled, is_in
 from xva.book.schema import USUAL_RATE
 from xva.book.settings import Settings
-from xva.book.spelling import currency_pair, nearest
+from xva.book.spelling import nearest, pair_name
 from xva.market.conventions import Conventions
 
 _USUAL_HAZARD = 2.0
@@ -41,13 +41,13 @@ def check_curves(curves: pd.DataFrame, conventions: Conventions, report: TableFi
 
 def check_spots(spots: pd.DataFrame, conventions: Conventions, report: TableFindings) -> None:
     names, quoted_in = spots["name"].tolist(), spots["currency"].tolist()
-    unpriced = [not code and not currency_pair(name) for name, code in zip(names, quoted_in, strict=True)]
+    unpriced = [not code and not pair_name(name) for name, code in zip(names, quoted_in, strict=True)]
     cause = "is required for an equity or a commodity; an exchange rate is named like EURUSD"
     report.refuse(unpriced, "currency", "missing term", cause)
     currencies = {index.currency for index in conventions.indices.values()}
     report.refuse(
         [
-            name == currency_pair(name, currencies) and code not in ("", name[3:])
+            name == pair_name(name, currencies) and code not in ("", name[3:])
             for name, code in zip(names, quoted_in, strict=True)
         ],
         "currency",
