@@ -1,6 +1,7 @@
 import pandas as pd
 import pytest
 
+import xva
 from tests.books import cash_flow, fixed, floating, swap
 from tests.studies.desk import write_table
 from xva.cli.app import execute
@@ -44,6 +45,29 @@ def test_the_studies_are_exported_and_reach_the_report(home, tmp_path, capsys):
         assert scenario in capsys.readouterr().out
     assert execute(["report", "--to", str(tmp_path / "report.html"), "--home", str(home[0])]) == 0
     assert all(scenario in (tmp_path / "report.html").read_text() for scenario in asked)
+
+
+def test_each_command_finds_a_run_by_its_store_and_warehouse_and_leaves_it_as_it_was(home, tmp_path):
+    folder, runs = home
+
+    def stored():
+        cubes = {path: path.read_bytes() for path in (folder / "cubes").rglob("*") if path.is_file()}
+        return cubes, [xva.open_run(each.run.run_id, home=folder).results.to_csv() for each in runs]
+
+    shift = write_table(tmp_path / "s.csv", [dict(scenario="Up", kind="rates", mode="add", shift="1%")])
+    csa = write_table(
+        tmp_path / "csa.csv", [dict(netting_set="A", counterparty="CP-A", funding_set="GROUP", csa="two_way")]
+    )
+    before, places = stored(), ["--store", folder / "cubes", "--warehouse", folder / "warehouse.sqlite"]
+    for arguments in (
+        ["what-if", "--netting-sets", csa],
+        ["stress", shift],
+        ["sensitivities", "--only", "rates"],
+        ["explain", *(each.run.run_id for each in runs)],
+    ):
+        rows = exported([tmp_path / "elsewhere"], tmp_path / "answer", *arguments, *places)
+        assert rows.query("level == 'book' and metric == 'cva'").value.any(), arguments
+    assert before[0] and stored() == before
 
 
 def test_an_export_is_checked_first_and_does_not_pass_for_the_run_s(home, tmp_path, capsys):

@@ -31,11 +31,23 @@ def test_every_risk_of_the_book_is_shifted(results):
         ("funding BORROW 5Y", dict(curves=bumped("BORROW", "5Y"))),
         ("rates EUR 1Y", dict(curves=bumped("EUR", "1Y"))),
         ("fx GBPUSD", dict(spots=DESK["spots"] | {"GBPUSD": 1.34 * 1.01})),
+        ("equity ACME", dict(spots=DESK["spots"] | {"ACME": dict(value=101.0, currency="USD")})),
+        (
+            "vega GBP",
+            dict(models=[(*r[:4], r[4] + 1e-4 * (r[0] == "GBP" and r[2] == "volatility")) for r in DESK["models"]]),
+        ),
         ("vega EURUSD", dict(models=[(*row[:4], row[4] + 0.01 * (row[0] == "EURUSD")) for row in DESK["models"]])),
     ],
 )
 def test_a_sensitivity_agrees_with_editing_the_book_and_running_it(run_desk, base, results, scenario, edit):
     assert_study_agrees(keyed(results, scenario), base, run_desk(desk(**edit)), levels=["counterparty", "book"])
+
+
+def test_rate_delta_is_by_currency_unless_pillars_are_asked_for(run_desk, base):
+    results = xva.sensitivities(only="rates", run=base.run).results
+    assert list(results.scenario.unique()) == ["rates USD", "rates EUR", "rates GBP"]
+    after = run_desk(desk(curves=[(*row[:3], row[3] + 1e-4 * (row[0] == "EUR")) for row in DESK["curves"]]))
+    assert_study_agrees(keyed(results, "rates EUR"), base, after, levels=["counterparty", "book"])
 
 
 def test_a_counterpartys_credit_row_is_that_of_shifting_its_curve_alone(run_desk, base, results):
