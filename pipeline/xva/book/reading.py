@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
 
 import pandas as pd
 
@@ -17,18 +16,10 @@ from xva.book.settings import Settings
 from xva.book.tables import empty_table, parse_table
 from xva.book.validation import check_conventions, check_tables
 from xva.market.conventions import Conventions
-from xva.problems import BookError, Problem, UsageError
-
-OnError = Literal["stop", "exclude"]
+from xva.problems import BookError, Problem
 
 #: Stands in for settings that cannot be read, so that the tables' problems are found too.
 _STAND_IN = {"as_of": "2026-01-01", "base_currency": "USD", "own_entity": "?"}
-
-
-def stops(on_error: OnError) -> bool:
-    if on_error not in ("stop", "exclude"):
-        raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
-    return on_error == "stop"
 
 
 def inspect_book(

@@ -19,6 +19,8 @@ LONGEST_STEP = 92
 #: Days. Many payments within this span are priced for each day of it, once.
 _WINDOW = 31
 
+_LoadingKey = tuple[tuple[int, ...], bytes]
+
 
 def simulation_days(model: Model, needed: Ints) -> Ints:
     """Day 0 and the `needed` days, with the days on which a volatility changes, and more where a step is too long."""
@@ -88,8 +90,7 @@ class Scenarios:
     def at_maturity(self, loading: Loading, days: Ints) -> Floats:
         """[n, paths]: what claims worth 1 today pay on `days` [n], discounted along the path.
 
-        Payments are asked for a window at a time, by many holders, so the days of the last window are kept. So
-        are a few scattered days, since a payment within a margin period is asked for twice in a row.
+        Payments are asked for a window at a time, by many holders, so the days of the last window are kept.
         """
         key, low, high = (loading.factors, loading.weights.tobytes()), int(days.min()), int(days.max())
         first, table = self._windows.get(key, (0, np.zeros((0, 0))))
@@ -97,19 +98,23 @@ class Scenarios:
             if high - low > _WINDOW:
                 return np.exp(self.log_martingale(loading, days, days))
             if high - low > 2 * len(days) - 6:
-                if key not in self._scattered or self._scattered[key][0] != days.tolist():
-                    self._scattered[key] = days.tolist(), np.exp(self.log_martingale(loading, days, days))
-                return self._scattered[key][1].copy()
+                return self._at_few_maturities(key, loading, days)
             window = np.arange(max(low - 3, 0), min(high + 3, self.days[-1]) + 1)
             first, table = self._windows[key] = int(window[0]), np.exp(self.log_martingale(loading, window, window))
         return table[days - first]
 
+    def _at_few_maturities(self, key: _LoadingKey, loading: Loading, days: Ints) -> Floats:
+        """Too few to pay for a window. The last are kept: a payment within a margin period is asked for twice."""
+        if key not in self._scattered or self._scattered[key][0] != days.tolist():
+            self._scattered[key] = days.tolist(), np.exp(self.log_martingale(loading, days, days))
+        return self._scattered[key][1].copy()
+
     @cached_property
-    def _windows(self) -> dict[tuple[tuple[int, ...], bytes], tuple[int, Floats]]:
+    def _windows(self) -> dict[_LoadingKey, tuple[int, Floats]]:
         return {}
 
     @cached_property
-    def _scattered(self) -> dict[tuple[tuple[int, ...], bytes], tuple[list[int], Floats]]:
+    def _scattered(self) -> dict[_LoadingKey, tuple[list[int], Floats]]:
         return {}
 
     @cached_property

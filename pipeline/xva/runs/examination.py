@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,14 @@ import pandas as pd
 from xva.arrays import Ints
 from xva.book.exclusion import exclude, locate
 from xva.book.model import Book
-from xva.book.reading import OnError, inspect_book, stops
+from xva.book.reading import inspect_book
 from xva.book.run_file import Overrides
 from xva.market.building import build_market, build_spreads
 from xva.market.snapshot import Market, Spreads
 from xva.models.building import build_model, missing_model
 from xva.models.model import Model
 from xva.models.specifications import Findings
-from xva.problems import BookError, Problem
+from xva.problems import BookError, Problem, UsageError
 from xva.products.compiling import Compiled, compile_trades
 from xva.runs.grid import build_grid
 from xva.valuation.portfolio import assets_held
@@ -26,6 +27,7 @@ from xva.warehouse.record import Diagnostic
 #: Trades that are compiled in one piece.
 SURVEY_ROWS = 25_000
 
+OnError = Literal["stop", "exclude"]
 Survey = tuple[Ints, list[Problem]]
 #: Applies a function to pieces of the trades table, here or on a cluster.
 Mapper = Callable[[Callable[[pd.DataFrame], Survey], list[pd.DataFrame]], Iterable[Survey]]
@@ -49,7 +51,8 @@ def examine(
     contents: Mapping[str, bytes], *, overrides: Overrides = (), on_error: OnError = "stop", mapper: Mapper = map
 ) -> Examined:
     """Read the files, build the market and the model, and compile every trade. Raises BookError with all problems."""
-    stop = stops(on_error)
+    if on_error not in ("stop", "exclude"):
+        raise UsageError(f"on_error must be 'stop' or 'exclude', not {on_error!r}")
     book, earlier = inspect_book(contents, overrides=overrides)
     if book is None:
         raise BookError(earlier)
@@ -63,7 +66,7 @@ def examine(
     last_payment = np.concatenate([np.zeros(0, np.int32), *(days for days, _ in surveys)])
     problems += [problem for _, found in surveys for problem in found]
 
-    if model is None or (stop and (earlier or problems)) or any(p.netting_set is None for p in problems):
+    if model is None or (on_error == "stop" and (earlier or problems)) or any(p.netting_set is None for p in problems):
         raise BookError([*earlier, *locate(book, problems)])
     kept = exclude(book, problems)
     if len(kept.trades) < len(book.trades):

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from xva.book.reading import OnError
 from xva.book.run_file import Overrides
 from xva.models.martingales import martingale_report
 from xva.problems import summarise
 from xva.runs import folders, identity, limits, preflight, record, software
 from xva.runs.cluster import Cluster
-from xva.runs.examination import Examined, Survey, examine
+from xva.runs.examination import Examined, OnError, Survey, examine
 from xva.runs.graph import Outputs, compute
 from xva.runs.home import Home
 from xva.runs.plan import Layout, lay_out, make_plan
