@@ -12,7 +12,7 @@ from xva.market.references import EARLY_YEARS, survival_asset
 from xva.market.snapshot import Market
 from xva.models.model import Factor, Loading, Model
 from xva.models.price_calibration import calibrate_prices
-from xva.models.quotes import QuoteRows, gather_quotes, pair_key, quoted_specifications
+from xva.models.quotes import QuoteRows, pair_key, quoted_specifications, quotes_by_factor
 from xva.models.rate_calibration import calibrate_rates
 from xva.models.specifications import FACTORS, ModelFindings, Pieces, Specification, kind_of, read_specifications
 from xva.problems import Problem
@@ -27,7 +27,7 @@ def build_model(
     out are fitted to `volatilities`. Rates are fitted first, since the other quotes depend on them.
     """
     findings = ModelFindings()
-    quotes = gather_quotes(market, volatilities)
+    quotes = quotes_by_factor(market, volatilities)
     specifications = [
         _with_own_correlation(spec, correlations)
         for spec in read_specifications(market, models, findings)

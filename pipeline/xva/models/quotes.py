@@ -37,7 +37,7 @@ def pair_key(market: Market, name: str) -> str:
     return "".join(sorted(pair, key=lambda currency: (currency == market.base_currency, currency))) if pair else name
 
 
-def gather_quotes(market: Market, volatilities: pd.DataFrame | None) -> QuoteRows:
+def quotes_by_factor(market: Market, volatilities: pd.DataFrame | None) -> QuoteRows:
     """Group the table's rows by factor, leaving out the factors that the market does not know."""
     rows_of: dict[str, list[Any]] = {}
     for row in [] if volatilities is None else volatilities.itertuples():

@@ -1,7 +1,6 @@
 """Digitals, barrier options and touches, on an exchange rate or an equity."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from xva.products.barrier_payoffs import FORWARD_KNOTS, ExpiryPayoffs, HitPaymen
 from xva.products.barrier_risk import barrier_risk
 from xva.products.barrier_terms import ConditionalPayments, by_pair, conditional_payments, expiry_fixings, past_prices
 from xva.products.batch import Claims, TradeBatch, known_amounts, unit_present_values
+from xva.products.european_options import EXPIRED_UNSETTLED
 from xva.products.flows import Flows, OptionFlows
 from xva.products.rights import Options
 
@@ -44,8 +44,7 @@ def compile_barriers(batch: TradeBatch) -> Iterator[Claims]:
 def _with_known_outcomes(batch: TradeBatch, rows: ConditionalPayments) -> ConditionalPayments:
     """Return the rows without those that have expired on terms that are not known, whose trades are refused."""
     is_unknown = rows.delivered & (rows.expiry < 0)
-    cause = "it has expired but not settled: book an fx_forward if it was exercised, and otherwise remove it"
-    batch.findings.refuse(rows.trade[is_unknown], "expiry", cause, "exercise not known")
+    batch.findings.refuse(rows.trade[is_unknown], "expiry", EXPIRED_UNSETTLED, "exercise not known")
     is_missing = ~is_unknown & rows.needs_price & (rows.expiry < 0) & np.isnan(expiry_fixings(batch.market, rows))
     missing = rows.take(is_missing)
     for asset, currency, own in by_pair(missing.asset, missing.currency):
@@ -120,11 +119,9 @@ def _hit_payments(market: Market, rows: ConditionalPayments, forwards: Floats) -
 
 def _flows(rows: ConditionalPayments, table: WatchedPayoffs) -> OptionFlows:
     """Return a row of flows for each payoff. Its rate is the strike, or the barrier of one that has no strike."""
-    notional, rate = (
-        np.abs(np.where(rows.units != 0, rows.units, rows.cash)),
-        np.where(rows.call, rows.strike, rows.level),
-    )
+    notional = np.abs(np.where(rows.units != 0, rows.units, rows.cash))
+    rate = np.where(rows.call, rows.strike, rows.level)
     flows = Flows.build(
-        rows.trade, "option", pay=table.pay, currency=table.currency, fixing=rows.expiry, notional=notional
+        rows.trade, "option", pay=table.pay, currency=table.currency, fixing=rows.expiry, notional=notional, rate=rate
     )
-    return OptionFlows(replace(flows, rate=rate), payoffs=table)
+    return OptionFlows(flows, payoffs=table)

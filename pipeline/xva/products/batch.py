@@ -20,6 +20,7 @@ from xva.products.risk import RiskTerms
 
 #: Each leg's prefix in the trades table, and the sign of its payments to the bank.
 SIDES = {"receive": 1.0, "pay": -1.0}
+OTHER_SIDE = {"receive": "pay", "pay": "receive"}
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,16 @@ A break is applied to the claims that any product compiles to, and needs nothing
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
 from xva.arrays import Ints
 from xva.market.dates import days_after
 from xva.products.batch import Claims, TradeBatch, unit_present_values
-from xva.products.contracts import Holdings
+from xva.products.contracts import NEVER
 from xva.products.flows import Flows, OptionFlows
-from xva.products.rights import Options
+from xva.products.rights import HoldingsSubclass, Options
 from xva.products.risk import RiskTerms
-
-HoldingsSubclass = TypeVar("HoldingsSubclass", bound=Holdings)
-_NEVER = np.iinfo(np.int32).max
 
 
 def not_yet_broken(batch: TradeBatch) -> TradeBatch:
@@ -30,7 +26,7 @@ def with_breaks(batch: TradeBatch, claims: list[Claims]) -> list[Claims]:
     """Return the batch's claims with all that is due after a trade's break settled on that day."""
     if not batch.has("break_date") or not len(broken := batch.take(~np.isnat(batch.dates("break_date")))):
         return claims
-    day = np.full(len(batch.table), _NEVER, np.int32)
+    day = np.full(len(batch.table), NEVER, np.int32)
     day[broken.trade] = days_after(batch.market.as_of, broken.dates("break_date"))
     breaks = _Breaks(batch, day)
     flows = [part for each in claims for part in each.flows if isinstance(part, Flows)]
@@ -39,7 +35,7 @@ def with_breaks(batch: TradeBatch, claims: list[Claims]) -> list[Claims]:
 
 @dataclass(frozen=True)
 class _Breaks:
-    """The break `day` [trades] of each row of the batch's table, which is `_NEVER` for most."""
+    """The break `day` [trades] of each row of the batch's table, which is `NEVER` for most."""
 
     batch: TradeBatch
     day: Ints

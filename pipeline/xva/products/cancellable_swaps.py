@@ -10,7 +10,7 @@ from xva.products.batch import Claims, TradeBatch
 from xva.products.leg_claims import leg_claims
 from xva.products.legs import Leg, dated_legs
 from xva.products.rights import Options
-from xva.products.swaps import swap_risk
+from xva.products.swaps import swap_claims
 from xva.products.swaptions import entered_legs, exercise_days, moved_with_period_starts, option_claims
 
 
@@ -20,9 +20,7 @@ def compile_cancellable_swaps(batch: TradeBatch) -> Iterator[Claims]:
     A swap that is still in the book was not cancelled on any date up to and including today.
     """
     legs = list(dated_legs(batch))
-    yield Claims(risk=(swap_risk(legs, batch.market),))
-    for leg in legs:
-        yield from leg_claims(leg).by_trade()
+    yield from swap_claims(legs, batch.market)
     owner, day = exercise_days(batch)
     day = moved_with_period_starts(batch, legs, owner, day)
     yield from _rights(batch, legs, owner[day > 0], day[day > 0])

@@ -11,7 +11,7 @@ from xva.market.schedules import spread_out
 from xva.products.batch import Claims, unit_present_values
 from xva.products.contracts import first_rows
 from xva.products.european_options import exchange_claims
-from xva.products.flows import Flows, OptionFlows
+from xva.products.flows import OptionFlows
 from xva.products.legs import Leg
 from xva.products.observations import Observations
 from xva.products.rate_moves import UnfixedRates
@@ -42,26 +42,8 @@ class Caplets:
         exchanges = replace(exchanges, trade=periods.trade[row])
         if not leg.batch.itemised:
             return exchange_claims(exchanges)
-        flows = option_rows(leg, row, kind, self.rates.rates.fixing, shown_strike)
+        flows = leg.take(row).period_flows(kind, fixing=self.rates.rates.fixing, rate=shown_strike)
         return replace(exchange_claims(exchanges), flows=(OptionFlows(flows, exchanges),))
-
-
-def option_rows(leg: Leg, row: Ints, kind: str, fixing: Ints, strike: Floats, amount: Floats | float = np.nan) -> Flows:
-    """Return the flows of options on the leg's periods in `row`."""
-    periods = leg.periods.take(row)
-    return Flows.build(
-        periods.trade,
-        kind,
-        leg=leg.side,
-        pay=periods.pay,
-        currency=leg.batch.market.asset_ids[leg.currency],
-        start=periods.start,
-        end=periods.end,
-        fixing=fixing,
-        notional=np.abs(periods.notional),
-        rate=strike,
-        amount=amount,
-    )
 
 
 def embedded_options(unfixed: UnfixedRates, rates: Observations) -> tuple[list[Claims], Floats]:

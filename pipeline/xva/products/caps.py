@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xva.products.batch import Claims, TradeBatch, known_amounts
-from xva.products.caplets import Caplets, option_rows, strip_risk
+from xva.products.caplets import Caplets, strip_risk
 from xva.products.coupons import index_rates
 from xva.products.legs import Leg, dated_legs
 from xva.products.rate_moves import unfixed_rates
@@ -44,4 +44,5 @@ def _cap_claims(leg: Leg) -> Iterator[Claims]:
         yield Caplets(unfixed, (strike - periods.rate)[row] / gearing[row], index_call[row]).claims(kind, strike[row])
         if leg.batch.itemised:
             row = np.flatnonzero(is_known & chosen)
-            yield Claims(flows=(option_rows(leg, row, kind, rates.fixing[row], strike[row], payoff[row]),))
+            fixed = leg.take(row).period_flows(kind, fixing=rates.fixing[row], rate=strike[row], amount=payoff[row])
+            yield Claims(flows=(fixed,))

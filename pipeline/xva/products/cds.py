@@ -19,8 +19,8 @@ from xva.market.curves import YEAR, logs_of
 from xva.market.references import EARLY_YEARS, survival_asset
 from xva.market.schedules import spread_out
 from xva.market.snapshot import Market, survival_key
-from xva.products.batch import SIDES, Claims, TradeBatch, known_amounts, unit_present_values
-from xva.products.cds_periods import CdsSchedule, Pieces, Premiums, cds_schedule, with_calendars
+from xva.products.batch import OTHER_SIDE, SIDES, Claims, TradeBatch, known_amounts, unit_present_values
+from xva.products.cds_periods import CdsSchedule, Premiums, ProtectedPieces, cds_schedule, with_calendars
 from xva.products.contracts import Holdings
 from xva.products.flows import Flows
 from xva.products.risk import RiskClass, RiskTerms, notional_steps
@@ -166,7 +166,7 @@ class _Swaps:
         Each piece is a claim on its middle day. For a simulated name the claim must follow the path's intensity: a
         rise x adds x times `exposed`, which is the value of a default's payment times the years in the piece.
         """
-        market, pieces = self.market, Pieces.of(self.premiums)
+        market, pieces = self.market, ProtectedPieces.of(self.premiums)
         row, part = self.parts.of_rows(self.premiums.owner[pieces.period])
         value, exposed = self._default_values(pieces.take(row), self.premiums.take(pieces.period[row]), part)
         day, early = pieces.middle[row], self.parts.assets(market, self.currency, early=True)
@@ -178,12 +178,12 @@ class _Swaps:
         )
         if not self.batch.itemised:
             return Claims(holdings)
-        owner, other = self.premiums.owner[pieces.period], next(side for side in SIDES if side != self.side)
+        owner, other = self.premiums.owner[pieces.period], OTHER_SIDE[self.side]
         amount = np.bincount(row, value, len(pieces)) / unit_present_values(market, self.currency[owner], pieces.middle)
         terms = {"start": pieces.since, "end": pieces.until, "notional": self.premiums.notional[pieces.period]}
         return Claims(holdings, flows=(self._flows(PROTECTION, owner, other, pieces.middle, amount=amount, **terms),))
 
-    def _default_values(self, pieces: Pieces, period: Premiums, part: Ints) -> tuple[Floats, Floats]:
+    def _default_values(self, pieces: ProtectedPieces, period: Premiums, part: Ints) -> tuple[Floats, Floats]:
         """Return the value of each piece's defaults within a `part`, and its slope in the hazard rate of the piece."""
         currency, shape = self.currency[period.owner], (_STEPS + 1, len(part))
         edges = pieces.since + (pieces.until - pieces.since) * np.arange(_STEPS + 1)[:, None] // _STEPS

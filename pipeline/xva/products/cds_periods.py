@@ -43,7 +43,7 @@ class Premiums(Columns):
 
 
 @dataclass(frozen=True)
-class Pieces(Columns):
+class ProtectedPieces(Columns):
     """The protected time after today, in pieces. `period` is a row of `Premiums`."""
 
     period: Ints
@@ -51,7 +51,7 @@ class Pieces(Columns):
     until: Ints
 
     @classmethod
-    def of(cls, premiums: Premiums) -> "Pieces":
+    def of(cls, premiums: Premiums) -> "ProtectedPieces":
         """Cut what is left of each period into equal pieces."""
         since = np.maximum(premiums.since, 0)
         length = np.maximum(premiums.until - since, 0)

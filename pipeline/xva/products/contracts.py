@@ -11,6 +11,9 @@ import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
 
+#: The day of something that does not happen. It is later than any other.
+NEVER = np.iinfo(np.int32).max
+
 
 @dataclass(frozen=True)
 class Columns:

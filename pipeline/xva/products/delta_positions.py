@@ -13,6 +13,7 @@ and dates, so they mean the same on a shifted market or on a later day, where th
 A swap's periods are a year long at most. Their rate risks telescope, which leaves all of the delta at the pillar.
 """
 
+import csv
 from collections.abc import Iterator
 from dataclasses import replace
 from io import StringIO
@@ -82,7 +83,7 @@ def position_holdings(batch: TradeBatch) -> Holdings:
         names=list(_FIELDS),
         dtype=_FIELDS,
         na_filter=False,
-        quoting=3,
+        quoting=csv.QUOTE_NONE,
     )
     trade = np.repeat(batch.trade, cells.str.count("\n").to_numpy(int))
     asset, currency = (rows[name].map(market.asset_ids).fillna(-1).to_numpy(np.int16) for name in ("asset", "currency"))
@@ -92,9 +93,7 @@ def position_holdings(batch: TradeBatch) -> Holdings:
     cause = "one of its deltas is to a factor that the market lacks"
     batch.findings.refuse(trade[asset < 0], "product", cause, "underlying not in the market")
     due = (pay > 0) & (asset >= 0)
-    holdings = Holdings(
-        trade, rows["units"].to_numpy(), asset, maturity, switch, currency, np.ones(len(pay), bool), pay
-    )
-    holdings = holdings.take(due)
+    units, deposit = rows["units"].to_numpy(), np.ones(len(pay), bool)
+    holdings = Holdings(trade, units, asset, maturity, switch, currency, deposit, pay).take(due)
     value = holdings.value * unit_present_values(market, holdings.asset, holdings.maturity)
     return replace(holdings, value=value)

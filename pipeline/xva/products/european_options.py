@@ -11,17 +11,19 @@ from xva.products.contracts import Holdings
 from xva.products.conversions import fx_conversions
 from xva.products.flows import Flows, OptionFlows
 from xva.products.fx_forwards import fx_risk
-from xva.products.rights import ExchangeRights, Options, with_columns
+from xva.products.rights import ExchangeRights, Options, extended_holdings
 from xva.products.risk import RiskTerms
 from xva.products.underlyings import by_underlying, position_signs, price_holdings, underlying_risk
+
+#: Why an option on an exchange rate is refused between its expiry and its delivery.
+EXPIRED_UNSETTLED = "it has expired but not settled: book an fx_forward if it was exercised, and otherwise remove it"
 
 
 def compile_fx_options(batch: TradeBatch) -> Iterator[Claims]:
     """Compile European FX options, whether delivered or settled in one currency."""
     batch = batch.take(batch.days("end") > 0)
     is_unknown = (batch.days("expiry") < 0) & batch.equals("settlement_currency", "")
-    cause = "it has expired but not settled: book an fx_forward if it was exercised, and otherwise remove it"
-    batch.take(is_unknown).refuse("expiry", cause, "exercise not known")
+    batch.take(is_unknown).refuse("expiry", EXPIRED_UNSETTLED, "exercise not known")
     batch = batch.take(~is_unknown).with_currencies("receive_currency", "pay_currency")
     forward, settlement = fx_risk(batch), batch.assets("settlement_currency")
     risk = priced = _as_calls_or_puts(batch, forward, forward.asset > forward.other)
@@ -72,7 +74,7 @@ def _fx_exchanges(batch: TradeBatch, terms: RiskTerms, *, is_cash: Flags) -> Exc
         fx = fx_conversions(batch.take(is_cash), cash.asset, cash.other, cash.expiry, "expiry")
         held = Holdings.join([held.take(~is_cash), fx.holdings(market, cash.trade, cash.notional, cash.end)])
         held = held.take(np.argsort(held.trade))
-    return with_columns(
+    return extended_holdings(
         ExchangeRights,
         held,
         strike=terms.other_notional * unit_present_values(market, terms.other, end),
@@ -90,7 +92,7 @@ def compile_price_options(batch: TradeBatch) -> Iterator[Claims]:
         units, strike, end = alike.numbers("quantity"), alike.numbers("strike"), alike.days("end")
         discount = unit_present_values(market, asset.currency, end)
         call = np.where(alike.equals("option_type", "put"), -1, 1)
-        exchanges = with_columns(
+        exchanges = extended_holdings(
             ExchangeRights,
             price_holdings(market, asset, alike.trade, units, end, end),
             strike=units * strike * discount,

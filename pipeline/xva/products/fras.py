@@ -8,7 +8,6 @@ import pandas as pd
 
 from xva.market.dates import days_after
 from xva.products.batch import SIDES, Claims, TradeBatch, known_amounts
-from xva.products.flows import Flows
 from xva.products.legs import Leg, dated_legs
 from xva.products.rate_moves import unfixed_rates
 from xva.products.swaps import swap_risk
@@ -52,9 +51,4 @@ def _fra_claims(leg: Leg) -> Claims:
     claims = Claims(holdings, risk=(swap_risk([leg], market),))
     if not leg.batch.itemised:
         return claims
-    terms = {"start": periods.start, "end": periods.end, "fixing": rates.fixing, "rate": rates.rate, "amount": amount}
-    currency, notional = market.asset_ids[leg.currency], np.abs(periods.notional)
-    flows = Flows.build(
-        periods.trade, "fra", leg=leg.side, pay=periods.pay, currency=currency, notional=notional, **terms
-    )
-    return replace(claims, flows=(flows,))
+    return replace(claims, flows=(leg.period_flows("fra", fixing=rates.fixing, rate=rates.rate, amount=amount),))

@@ -24,7 +24,7 @@ from xva.products.index_ratios import RatioPayments, read_index
 from xva.products.leg_claims import leg_claims
 from xva.products.leg_dates import LegDates
 from xva.products.legs import Leg, dated_legs
-from xva.products.rights import ExchangeRights, with_columns
+from xva.products.rights import ExchangeRights, extended_holdings
 from xva.products.risk import INFLATION, RiskClass, RiskTerms
 from xva.products.swaps import swap_risk
 
@@ -127,7 +127,7 @@ class _InflationLeg:
         observed = np.where(first > 0, np.rint(first + shares[:, 1] ** 2 * (second - first)), second).astype(np.int32)
         unfixed = paid.ratio * shares.sum(axis=1)
         held = paid.in_index(size * unfixed, np.maximum(observed, 0))
-        rights = with_columns(
+        rights = extended_holdings(
             ExchangeRights,
             replace(
                 held,
@@ -159,45 +159,25 @@ class _InflationLeg:
         claims = replace(exchange_claims(rights), embedded=(risk.take(observed > 0),))
         if not leg.batch.itemised:
             return claims
-        terms = {"leg": leg.side, "fixing": second, "notional": size, "rate": bound}
-        flows = Flows.build(paid.trade, f"{name}let", pay=paid.pay, currency=rights.currency, **terms)
+        flows = leg.flows(f"{name}let", paid.pay, fixing=second, notional=size, rate=bound)
         return replace(claims, flows=(OptionFlows(flows, rights),))
 
     def _flows(self) -> Iterator[Flows]:
         """Yield the coupons, each with its yearly rate, and the principal, with its ratio of levels as the rate."""
-        periods, currency = self.leg.periods, self.leg.batch.market.asset_ids[self.leg.currency]
-        coupons, principal, accrued = self.coupons, self.principal, periods.notional * periods.accrual
+        leg, periods, coupons, principal = self.leg, self.leg.periods, self.coupons, self.principal
+        fixing, accrued = coupons.final.days[:, 1], periods.notional * periods.accrual
         amount = coupons.units * coupons.ratio + self.coupon_amounts
         rate = np.divide(amount, accrued, out=np.full(len(amount), np.nan), where=accrued != 0)
-        terms = {"leg": self.leg.side, "start": periods.start, "end": periods.end, "fixing": coupons.final.days[:, 1]}
-        yield Flows.build(
-            periods.trade,
-            "inflation",
-            pay=coupons.pay,
-            currency=currency,
-            notional=np.abs(periods.notional),
-            rate=rate,
-            amount=amount,
-            **terms,
-        ).take((coupons.units != 0) | (self.coupon_amounts != 0))
+        flows = leg.period_flows("inflation", fixing=fixing, rate=rate, amount=amount)
+        yield flows.take((coupons.units != 0) | (self.coupon_amounts != 0))
+
         amount = principal.units * principal.ratio + self.principal_amounts
-        yield Flows.build(
-            periods.trade,
-            "indexed notional",
-            pay=principal.pay,
-            currency=currency,
-            notional=np.abs(principal.units),
-            rate=principal.ratio,
-            amount=amount,
-            **terms,
-        ).take((principal.units != 0) & (principal.pay > 0))
+        flows = leg.period_flows("indexed notional", fixing=fixing, rate=principal.ratio, amount=amount)
+        flows = replace(flows, pay=principal.pay, notional=np.abs(principal.units))
+        yield flows.take((principal.units != 0) & (principal.pay > 0))
 
     def _exchange_flows(self, amount: Floats, day: Ints) -> Flows:
-        leg = self.leg
-        terms = {"leg": leg.side, "notional": np.abs(amount), "amount": amount}
-        flows = Flows.build(
-            leg.periods.trade, "notional", pay=day, currency=leg.batch.market.asset_ids[leg.currency], **terms
-        )
+        flows = self.leg.flows("notional", day, notional=np.abs(amount), amount=amount)
         return flows.take((amount != 0) & (day > 0))
 
     def as_swap_leg(self) -> Leg:

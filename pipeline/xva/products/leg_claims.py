@@ -7,13 +7,13 @@ import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
 from xva.market.indices import SwapIndex
-from xva.products.batch import Claims, asset_column, known_amounts, unit_present_values
+from xva.products.batch import OTHER_SIDE, Claims, asset_column, known_amounts, unit_present_values
 from xva.products.caplets import embedded_options
 from xva.products.contracts import Holdings
 from xva.products.conversions import Conversions, leg_conversions
 from xva.products.coupons import Coupons, project_coupons
 from xva.products.flows import Flows
-from xva.products.legs import NO_RESET, OTHER_SIDE, Leg
+from xva.products.legs import NO_RESET, Leg
 from xva.products.rate_moves import unfixed_rates
 from xva.products.swap_rates import swap_rate_moves
 
@@ -145,17 +145,10 @@ def _flows(leg: Leg, coupons: Coupons, amount: Floats) -> Iterator[Flows]:
 
 
 def _payment_rows(payments: _LegPayments, kind: str) -> Flows:
-    leg, periods = payments.leg, payments.leg.periods
-    flows = Flows.build(
-        periods.trade,
-        kind,
-        leg=leg.side,
-        pay=payments.day,
-        currency=leg.batch.market.asset_ids[leg.currency],
-        fixing=np.where(periods.reset == NO_RESET, np.nan, periods.reset),
-        notional=np.abs(payments.amount),
-        amount=payments.amount,
-    )
+    """Return a row of flows for each period's payment. One that is not delivered shows its converted amount."""
+    leg, amount = payments.leg, payments.amount
+    fixing = np.where(leg.periods.reset == NO_RESET, np.nan, leg.periods.reset)
+    flows = leg.flows(kind, payments.day, fixing=fixing, notional=np.abs(amount), amount=amount)
     rows, fx = payments.converted()
     if fx is not None:
         flows.amount[rows] *= fx.rate

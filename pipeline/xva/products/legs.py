@@ -11,15 +11,15 @@ from xva.arrays import Flags, Floats, Ints
 from xva.market.coded import Coded
 from xva.market.dates import days_after, year_fraction
 from xva.market.indices import Index
-from xva.products.batch import SIDES, TradeBatch
+from xva.products.batch import OTHER_SIDE, SIDES, TradeBatch
 from xva.products.contracts import ClaimColumns, first_rows
 from xva.products.conversions import leg_conversions
+from xva.products.flows import Flows
 from xva.products.leg_dates import LegDates, checked_schedule, require_calendar, require_leg_calendars
 from xva.products.steps import Steps
 
 #: In place of the day on which a notional resets, where it is known.
 NO_RESET = -1
-OTHER_SIDE = {"receive": "pay", "pay": "receive"}
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,17 @@ class Leg:
     def stepped(self, name: str, default: Any) -> Any:
         """Return what `number` does, after the changes that the schedules table makes."""
         return self.steps.applied(name, self.number(name, default), self.periods.trade, self.periods.start)
+
+    def flows(self, kind: str, pay: Ints, **numbers: Any) -> Flows:
+        """Return a row of flows for each period, on this side and in this currency, with the given `numbers`."""
+        currency = self.batch.market.asset_ids[self.currency]
+        return Flows.build(self.periods.trade, kind, leg=self.side, pay=pay, currency=currency, **numbers)
+
+    def period_flows(self, kind: str, **numbers: Any) -> Flows:
+        """Return `flows` that also show each period's own dates and notional."""
+        periods = self.periods
+        own = {"start": periods.start, "end": periods.end, "notional": np.abs(periods.notional)}
+        return self.flows(kind, periods.pay, **own, **numbers)
 
 
 def dated_legs(batch: TradeBatch) -> Iterator[Leg]:

@@ -1,4 +1,4 @@
-"""The one description of a floating rate that every kind of coupon is built from."""
+"""A leg's floating rates, in the one form that term, overnight and swap rates all take."""
 
 from dataclasses import dataclass
 

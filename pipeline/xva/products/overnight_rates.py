@@ -13,7 +13,7 @@ from xva.products.observations import Observations
 
 
 @dataclass(frozen=True)
-class _BusinessDays:
+class _Nights:
     """An index's business days over some span, each with its rate and the years to the next."""
 
     dates: Dates
@@ -27,7 +27,7 @@ class _BusinessDays:
     covering: Ints
 
     @classmethod
-    def of(cls, market: Market, index: Index, start: Ints, end: Ints, lag: int) -> "_BusinessDays":
+    def of(cls, market: Market, index: Index, start: Ints, end: Ints, lag: int) -> "_Nights":
         """Return the business days that cover the periods from `start` to `end`, and `lag` more before them."""
         as_of, calendar = market.as_of, market.fixing_calendar(index)
         begin = calendar.advance(as_of + start.min(keepdims=True) + 1, -lag - 1)
@@ -60,7 +60,7 @@ def overnight_rates(leg: Leg, index: Index) -> Observations:
         calendar = market.fixing_calendar(index)
         start, end = (days_after(as_of, calendar.advance(as_of + days, -shift)) for days in (start, end))
         end, lag = np.maximum(end, start + 1), lag - shift
-    nights = _BusinessDays.of(market, index, start, end, int(lag.max()))
+    nights = _Nights.of(market, index, start, end, int(lag.max()))
     # The business days whose rates cover a period's first and last nights. Either may be only partly inside it.
     first, last = nights.covering.take(start - nights.days[0]), nights.covering.take(end - 1 - nights.days[0])
     last_read = np.maximum(last - leg.number("lockout", 0), first)
@@ -98,7 +98,7 @@ def overnight_rates(leg: Leg, index: Index) -> Observations:
     )
 
 
-def _tabulate(leg: Leg, nights: _BusinessDays, lag: Ints, averages: Flags) -> tuple[Ints, Floats, Floats]:
+def _tabulate(leg: Leg, nights: _Nights, lag: Ints, averages: Flags) -> tuple[Ints, Floats, Floats]:
     """Group the periods by their lag, averaging and daily bounds. Return each one's group, and two tables.
 
     Both are [groups, business days]. The first has the rate that each day earns. The second adds up what the nights

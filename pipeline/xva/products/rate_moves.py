@@ -17,7 +17,7 @@ from xva.products.batch import asset_column, unit_present_values
 from xva.products.contracts import Holdings
 from xva.products.legs import Leg
 from xva.products.observations import Observations
-from xva.products.rights import ExchangeRights, with_columns
+from xva.products.rights import ExchangeRights, extended_holdings
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class UnfixedRates:
             self.paid_at_term_end & self.overnight,
         )
         strike_amount = size * direction * (slope + strike - rates.rate)
-        return with_columns(
+        return extended_holdings(
             ExchangeRights,
             held,
             strike=strike_amount * unit_present_values(self.leg.batch.market, self.leg.currency, self.pay),

@@ -82,14 +82,16 @@ class Payoffs(Holdings):
         return 1e-5 * np.maximum(np.abs(getattr(self, column)), 1.0)
 
 
-def with_columns(kind: type[HoldingsSubclass], holdings: Holdings, **more: Any) -> HoldingsSubclass:
+def extended_holdings(kind: type[HoldingsSubclass], holdings: Holdings, **more: Any) -> HoldingsSubclass:
     """Return `holdings` as the subclass `kind`, whose further columns are each an array or one value for all."""
     columns = {name: np.full(len(holdings), values) for name, values in more.items()}
     return kind(**{column.name: getattr(holdings, column.name) for column in fields(Holdings)}, **columns)
 
 
 def _no_exchanges() -> ExchangeRights:
-    return with_columns(ExchangeRights, Holdings.empty(), strike=0.0, strike_currency=0, expiry=0, call=0, sign=0.0)
+    return extended_holdings(
+        ExchangeRights, Holdings.empty(), strike=0.0, strike_currency=0, expiry=0, call=0, sign=0.0
+    )
 
 
 def _no_exercises() -> Exercises:
@@ -107,7 +109,7 @@ class Options:
 
     exchanges: ExchangeRights = field(default_factory=_no_exchanges)
     exercises: Exercises = field(default_factory=_no_exercises)
-    underlying: Underlying = field(default_factory=lambda: with_columns(Underlying, Holdings.empty(), start=0))
+    underlying: Underlying = field(default_factory=lambda: extended_holdings(Underlying, Holdings.empty(), start=0))
     payoffs: tuple[Payoffs, ...] = ()
 
     @classmethod

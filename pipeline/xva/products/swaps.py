@@ -8,7 +8,7 @@ import numpy as np
 from xva.arrays import Floats, Ints
 from xva.market.snapshot import Market
 from xva.products.batch import SIDES, Claims, TradeBatch
-from xva.products.contracts import first_rows
+from xva.products.contracts import NEVER, first_rows
 from xva.products.leg_claims import leg_claims
 from xva.products.legs import Leg, dated_legs
 from xva.products.risk import FxKind, RiskClass, RiskTerms, notional_steps
@@ -16,8 +16,12 @@ from xva.products.risk import FxKind, RiskClass, RiskTerms, notional_steps
 
 def compile_swaps(batch: TradeBatch) -> Iterator[Claims]:
     """Compile swaps, each of whose legs is valued on its own."""
-    legs = list(dated_legs(batch.with_currencies("settlement_currency")))
-    yield Claims(risk=(swap_risk(legs, batch.market),))
+    return swap_claims(list(dated_legs(batch.with_currencies("settlement_currency"))), batch.market)
+
+
+def swap_claims(legs: Sequence[Leg], market: Market) -> Iterator[Claims]:
+    """Yield the regulatory terms of the swaps that have these legs, and then each leg's claims."""
+    yield Claims(risk=(swap_risk(legs, market),))
     for leg in legs:
         yield from leg_claims(leg).by_trade()
 
@@ -42,7 +46,7 @@ class _Sides:
     @classmethod
     def of(cls, legs: Sequence[Leg], trade: Ints, market: Market) -> "_Sides":
         shape = (len(SIDES), len(trade))
-        currency, start = np.full(shape, -1), np.full(shape, np.iinfo(np.int32).max)
+        currency, start = np.full(shape, -1), np.full(shape, NEVER)
         (index, end, last), (notional, gearing, coupon) = np.zeros((3, *shape), int), np.zeros((3, *shape))
         steps, numbers = np.full(shape, None), {name: n for n, name in enumerate(market.conventions.indices, 1)}
         places = []

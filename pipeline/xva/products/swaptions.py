@@ -8,17 +8,15 @@ import numpy as np
 from xva.arrays import Flags, Floats, Ints
 from xva.market.dates import adjust, days_after
 from xva.products.batch import SIDES, Claims, TradeBatch, unit_present_values
-from xva.products.contracts import Holdings, trade_day_keys
+from xva.products.contracts import NEVER, Holdings, trade_day_keys
 from xva.products.flows import Flows, OptionFlows
 from xva.products.leg_claims import LegClaims, leg_claims
 from xva.products.leg_dates import LegDates
 from xva.products.legs import Leg, dated_legs
-from xva.products.rights import Exercises, Options, Underlying, with_columns
+from xva.products.rights import Exercises, Options, Underlying, extended_holdings
 from xva.products.risk import RiskTerms
 from xva.products.swaps import swap_risk
 from xva.products.underlyings import position_signs
-
-_NEVER = np.iinfo(np.int32).max
 
 
 def compile_swaptions(batch: TradeBatch) -> Iterator[Claims]:
@@ -48,9 +46,9 @@ def compile_swaptions(batch: TradeBatch) -> Iterator[Claims]:
 
 def entered_legs(batch: TradeBatch, whole_legs: Sequence[Leg], owner: Ints, day: Ints) -> tuple[list[Leg], Ints, Ints]:
     """Return the periods that some exercise enters, and the `owner` and `day` of each exercise that enters any."""
-    first = np.full(len(batch), _NEVER)
+    first = np.full(len(batch), NEVER)
     np.minimum.at(first, owner, day)
-    legs, latest = [], np.full(len(batch), -_NEVER)
+    legs, latest = [], np.full(len(batch), -NEVER)
     for leg in whole_legs:
         at = np.searchsorted(batch.trade, leg.periods.trade)
         if (entered := leg.periods.payment_start >= first[at]).any():
@@ -136,7 +134,7 @@ def _underlying(claims: LegClaims) -> Underlying:
     """Return a leg's holdings, each with the last day on which exercise enters it."""
     periods, holdings = claims.leg.periods, Holdings.join([Holdings.empty(), *claims.holdings])
     start = np.maximum(periods.payment_start[holdings.trade], 0)
-    return with_columns(Underlying, replace(holdings, trade=periods.trade[holdings.trade]), start=start)
+    return extended_holdings(Underlying, replace(holdings, trade=periods.trade[holdings.trade]), start=start)
 
 
 def _forwards_and_strikes(

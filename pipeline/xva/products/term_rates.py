@@ -33,8 +33,7 @@ def term_rates(leg: Leg, index: Index, *, fixing: Ints | None = None) -> Observa
         moved_end = np.where(spans_period, np.maximum(following, begin + 1), _maturities(market, index, begin))
         finish = np.where(is_moved, moved_end, finish)
 
-    agreed = np.where(periods.is_first, leg.number("first_fixing", np.nan), np.nan)
-    agreed = np.where(periods.is_last, leg.number("last_fixing", agreed), agreed)
+    agreed = agreed_fixings(leg)
     is_agreed = ~np.isnan(agreed)
     stubs = {} if is_agreed.all() else _stub_weights(leg, index, ~is_agreed)
     is_regular = ~is_agreed
@@ -54,12 +53,16 @@ def term_rates(leg: Leg, index: Index, *, fixing: Ints | None = None) -> Observa
     return Observations(periods.trade, rate, is_fixed | is_agreed, day, begin, finish, slope, spans_period)
 
 
+def agreed_fixings(leg: Leg) -> Floats:
+    """Return the rate that the parties agreed for each period in place of a fixing, or NaN."""
+    first = np.where(leg.periods.is_first, leg.number("first_fixing", np.nan), np.nan)
+    return np.where(leg.periods.is_last, leg.number("last_fixing", first), first)
+
+
 def _has_tenor(leg: Leg, index: Index) -> Flags:
     """Say whether the leg's regular calculation period is the index's tenor."""
-    frequency, tenor = (
-        leg.keyword("calculation_frequency").otherwise(leg.keyword("frequency")),
-        parse_tenor(index.tenor),
-    )
+    frequency = leg.keyword("calculation_frequency").otherwise(leg.keyword("frequency"))
+    tenor = parse_tenor(index.tenor)
     agrees = np.full(len(leg.periods), frequency.map(lambda text: text != "once" and parse_tenor(text) == tenor))
     if "once" in frequency.values:
         as_of = leg.batch.market.as_of
@@ -118,14 +121,19 @@ def _stub_weights(leg: Leg, index: Index, wanted: Flags) -> dict[Index, tuple[In
     Two tenors are weighed linearly in calendar days, by where the period's end lies between theirs.
     """
     periods, market = leg.periods, leg.batch.market
-    choices = [(leg.keyword("stub_rate"), periods.is_odd, "stub_rate")]
-    choices += [(leg.keyword(f"{end}_stub_tenors"), at, f"{end}_stub_tenors") for end, at in _ends(leg)]
+    # A period takes the first of these columns that applies to it.
+    periods_of = {
+        "front_stub_tenors": periods.is_first,
+        "back_stub_tenors": periods.is_last,
+        "stub_rate": periods.is_odd,
+    }
+    choices = [(leg.keyword(column), where, column) for column, where in periods_of.items()]
     if not any(any(stated.values) for stated, _, _ in choices):
         return {}
     family = list(market.conventions.family_of(index).items())
     weights = np.zeros((len(family), len(periods)))
     taken = ~wanted
-    for stated, where, column in reversed(choices):
+    for stated, where, column in choices:
         for code, text in enumerate(stated.values):
             if text and len(rows := np.flatnonzero(where & (stated.codes == code) & ~taken)):
                 taken[rows] = True
@@ -139,11 +147,6 @@ def _stub_weights(leg: Leg, index: Index, wanted: Flags) -> dict[Index, tuple[In
                     weights[np.ix_(np.array(usable), rows)] = _interpolate(stubs, tenors, must_enclose=named is None)
     used = ((member, np.flatnonzero(weight), weight) for (_, member), weight in zip(family, weights, strict=True))
     return {member: (rows, weight[rows]) for member, rows, weight in used if len(rows)}
-
-
-def _ends(leg: Leg) -> tuple[tuple[str, Flags], ...]:
-    """Return the name of each end of a leg, with flags for the periods that lie at that end."""
-    return ("back", leg.periods.is_last), ("front", leg.periods.is_first)
 
 
 def _interpolate(stubs: Leg, tenors: list[Index], *, must_enclose: bool) -> Floats:

@@ -13,7 +13,7 @@ from xva.products.booked_values import INSTALMENTS, carried_amounts
 from xva.products.contracts import Holdings
 from xva.products.delta_positions import position_holdings
 from xva.products.flows import Flows
-from xva.products.rights import Options, Payoffs, with_columns
+from xva.products.rights import Options, Payoffs, extended_holdings
 from xva.products.risk import STANDS_ALONE, RiskClass, RiskTerms
 from xva.products.underlyings import position_signs
 
@@ -94,7 +94,7 @@ def compile_outside(batch: TradeBatch) -> Iterator[Claims]:
         size, names = np.maximum(live.numbers("risk_notional"), np.abs(today)), np.empty(len(live), object)
         names.fill(tuple(live.market.asset_ids))
         columns = {"today": today, "paths": live.numbers("outside_paths"), "asset_names": names}
-        table = with_columns(OutsideValues, Holdings.known(live.trade, size, base, end), **columns)
+        table = extended_holdings(OutsideValues, Holdings.known(live.trade, size, base, end), **columns)
         yield Claims(options=(Options(payoffs=(table,)),))
     else:
         # Without the paths, only today's value is being asked for.
