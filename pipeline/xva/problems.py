@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+_LINES_OF_A_KIND = 10
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -30,8 +32,8 @@ class Problem:
         return f"{', '.join(place)}: {self.cause}"
 
 
-def summarise(problems: Iterable[Problem], *, each: int = 10) -> list[str]:
-    """Return a line for each problem, but at most `each` lines of a kind, followed by a count of the rest."""
+def summarise(problems: Iterable[Problem]) -> list[str]:
+    """Return a line for each problem, but at most ten lines of a kind, followed by a count of the rest."""
     kinds: dict[tuple[str, str | None, str], list[Problem]] = {}
     for problem in problems:
         kinds.setdefault((problem.file or problem.table, problem.column, problem.kind or problem.cause), []).append(
@@ -39,10 +41,10 @@ def summarise(problems: Iterable[Problem], *, each: int = 10) -> list[str]:
         )
     lines: list[str] = []
     for (file, column, kind), alike in kinds.items():
-        lines += map(str, alike[:each])
-        if len(alike) > each:
+        lines += map(str, alike[:_LINES_OF_A_KIND])
+        if len(alike) > _LINES_OF_A_KIND:
             where = f"{file}, column {column}" if column else file
-            lines.append(f"{where}: {len(alike) - each:,} more of this kind ({kind})")
+            lines.append(f"{where}: {len(alike) - _LINES_OF_A_KIND:,} more of this kind ({kind})")
     return lines
 
 

@@ -13,7 +13,7 @@ _IN_URL = re.compile(r"^((?:[\w+.-]+:/+)?[^:/]*:)(?!//).*@", re.DOTALL)
 
 
 def redact(text: str) -> str:
-    """`text` with the password and the secret options of every URL in it hidden.
+    """Return `text` with the password and the secret options of every URL in it hidden.
 
     >>> redact("cannot reach postgresql://xva:hunter2@db/xva today")
     'cannot reach postgresql://xva:***@db/xva today'
@@ -23,10 +23,10 @@ def redact(text: str) -> str:
 
 
 def redact_url(url: str) -> str:
-    """As `redact`, for a string that is one URL, however malformed: its password may even hold spaces."""
+    """Do what `redact` does to one URL, however malformed: its password may even hold spaces."""
     return redact(_IN_URL.sub(rf"\1{HIDDEN}@", url))
 
 
 def one_line(error: BaseException) -> str:
-    """Another library's error on one line, without secrets."""
+    """Return another library's error on one line, without secrets."""
     return redact(" ".join(str(error).split()).rstrip(".") or type(error).__name__)

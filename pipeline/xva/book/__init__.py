@@ -1,0 +1,1 @@
+"""Reads a book's files into typed tables, and checks them."""

@@ -12,13 +12,13 @@ from xva.book.exclusion import drop_rows
 from xva.book.findings import BookFindings, ColumnValues, is_in
 from xva.book.model import Book
 from xva.book.reading import read_table
-from xva.book.schema import TABLES
+from xva.book.schema import CREDIT_TYPES, TABLES
 from xva.book.sources import TableSource, source_name
 from xva.book.tables import empty_table
 from xva.problems import BookError, Problem
 
 #: The types of curve that an entity can name. A credit curve and a spread curve may have the same name.
-_ENTITY_CURVES = (("hazard", "cds"), ("spread",))
+_ENTITY_CURVES = (CREDIT_TYPES, ("spread",))
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,10 @@ def _not_in(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_of_unused(additions: Additions, findings: BookFindings) -> None:
-    """A curve that no entity names is most likely meant for a client who would get a proxy instead."""
+    """Warn of each new entity and curve that nothing refers to.
+
+    A curve that no entity names is most likely meant for a client who would get a proxy instead.
+    """
     entities, curves = additions.entities, additions.curves
     if len(entities):
         is_idle = ~is_in(entities["entity"], additions.netting_sets["counterparty"])

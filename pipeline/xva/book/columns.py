@@ -40,6 +40,9 @@ class Bounds:
         return " and ".join(low + high)
 
 
+POSITIVE = Bounds(0, open="low")
+
+
 @dataclass(frozen=True)
 class Column:
     """The declaration of one column of a table.

@@ -33,10 +33,8 @@ def differing_trades(one: Book, other: Book) -> set[str]:
     """Return the ids of the trades that only one book has, or whose terms or schedules differ."""
 
     def fingerprints(book: Book) -> pd.Series:
-        ids, found = (
-            book.trades["trade_id"],
-            row_hashes(book.trades.drop(columns=list(_NOT_TERMS), errors="ignore")).copy(),
-        )
+        ids, terms = book.trades["trade_id"], book.trades.drop(columns=list(_NOT_TERMS), errors="ignore")
+        found = row_hashes(terms).copy()
         owner = positions(book.schedules["trade_id"], ids)
         np.add.at(found, owner[owner >= 0], row_hashes(book.schedules)[owner >= 0])
         return pd.Series(found, ids)

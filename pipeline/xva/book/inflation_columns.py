@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-from xva.book.columns import Bounds, Column, Table
+from xva.book.columns import POSITIVE, Bounds, Column, Table
 from xva.book.leg_columns import SIDES
-
-_POSITIVE = Bounds(0, open="low")
 
 INFLATION_TERMS = (
     Column(
@@ -25,7 +23,7 @@ INFLATION_TERMS = (
         choices=("flat", "linear"),
     ),
     Column(
-        "base_level", "amount", "Agreed first level of the index; read at the leg's start if empty", bounds=_POSITIVE
+        "base_level", "amount", "Agreed first level of the index; read at the leg's start if empty", bounds=POSITIVE
     ),
     Column(
         "redemption",
@@ -33,8 +31,8 @@ INFLATION_TERMS = (
         "What an indexed leg also pays at its end: its indexed notional, or only the growth of that",
         choices=("indexed", "growth"),
     ),
-    Column("ratio_floor", "rate", "Least ratio of last to first level in the final payment", bounds=_POSITIVE),
-    Column("ratio_cap", "rate", "Greatest ratio of last to first level in the final payment", bounds=_POSITIVE),
+    Column("ratio_floor", "rate", "Least ratio of last to first level in the final payment", bounds=POSITIVE),
+    Column("ratio_cap", "rate", "Greatest ratio of last to first level in the final payment", bounds=POSITIVE),
 )
 INFLATION_COLUMNS = tuple(
     replace(column, name=f"{side}_{column.name}", rare=True) for side in SIDES for column in INFLATION_TERMS

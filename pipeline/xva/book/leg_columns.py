@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from xva.book.columns import USUAL_RATE, USUAL_SPREAD, Bounds, Column
+from xva.book.columns import POSITIVE, USUAL_RATE, USUAL_SPREAD, Bounds, Column
 from xva.market.dates import BUSINESS_DAYS, DAY_COUNTS
 
 SIDES = ("receive", "pay")
@@ -91,7 +91,7 @@ def leg_columns(side: str) -> tuple[Column, ...]:
     leg = f"the leg that the bank {side}s"
     usual = (
         Column("currency", "currency", f"Currency of {leg}"),
-        Column("notional", "amount", f"Notional or amount of {leg}", bounds=Bounds(0, open="low")),
+        Column("notional", "amount", f"Notional or amount of {leg}", bounds=POSITIVE),
         *_ACCRUAL,
     )
     rare = (replace(column, rare=True) for column in (*DATE_TERMS, *COMPOUNDING_TERMS, *FIXING_TERMS, *BOUND_TERMS))

@@ -9,7 +9,7 @@ import pandas as pd
 from xva.book.findings import filled, is_in
 from xva.book.formats.cells import categorical
 from xva.book.formats.spelling import pair_name
-from xva.book.schema import SIDES
+from xva.book.schema import RATE_TYPES, SIDES
 from xva.book.settings import Settings
 from xva.market.conventions import Conventions
 
@@ -66,7 +66,7 @@ def _canonicalise_market(frames: Frames, settings: Settings, conventions: Conven
         return name if name in assets else conventions.index_name(name) or factor(name)
 
     _respell(spots, "name", lambda name: pairs.get(name, name))
-    is_rate = is_in(curves["type"], ["zero", "discount", "par"])
+    is_rate = is_in(curves["type"], RATE_TYPES)
     rates = curves["curve"][is_rate]
     if (respelt := _respelt(rates, rate)) is not rates:
         curves.loc[is_rate, "curve"] = respelt

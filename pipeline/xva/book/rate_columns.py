@@ -1,6 +1,6 @@
 """The columns of FRAs, FX swaps and mandatory breaks, and the table of swap rates."""
 
-from xva.book.columns import Bounds, Column, Table
+from xva.book.columns import POSITIVE, Bounds, Column, Table
 from xva.market.dates import DAY_COUNTS
 
 RATE_PRODUCTS = ("cancellable_swap", "fra", "fx_swap")
@@ -18,7 +18,7 @@ RATE_COLUMNS = (
             f"{side}_near_notional",
             "amount",
             f"What the bank {verb} of {side}_currency on an FX swap's start; {side}_notional if empty",
-            bounds=Bounds(0, open="low"),
+            bounds=POSITIVE,
             rare=True,
         )
         for side, verb in (("receive", "pays"), ("pay", "receives"))

@@ -18,7 +18,7 @@ _QUALITIES = {
 @cache
 def read_rating(text: str) -> str | None:
     """Return the value of `credit_quality` that the text stands for, or None if it is no rating."""
-    plain = re.sub(r"[−–‐‑]", "-", re.sub(r"[\s_]+", "", text.upper()))
+    plain = _plain(text)
     return next((quality for quality, pattern in _QUALITIES.items() if re.fullmatch(pattern, plain)), None)
 
 
@@ -33,8 +33,13 @@ def rating_grade(*, credit_quality: str, rating: str) -> str:
 
     Without a rating in letters, investment grade counts as BBB and high yield as B.
     """
-    plain = re.sub(r"[−–‐‑]", "-", re.sub(r"[\s_]+", "", rating.upper()))
+    plain = _plain(rating)
     if letters := re.fullmatch(rf"(A{{1,3}}|B{{1,3}}|BAA?|C{{1,3}}|CAA?|D{{1,3}}|SD|RD){_NOTCH}", plain):
         return {"BAA": "BBB", "BA": "BB"}.get(letters[1], letters[1] if letters[1][0] in "AB" else "CCC")
     quality = credit_quality_of(credit_quality=credit_quality, rating=rating)
     return {"investment_grade": "BBB", "high_yield": "B"}.get(quality, "")
+
+
+def _plain(rating: str) -> str:
+    """Return a rating in capitals, without spaces or underscores, and with a hyphen for any dash."""
+    return re.sub(r"[−–‐‑]", "-", re.sub(r"[\s_]+", "", rating.upper()))

@@ -44,8 +44,7 @@ def inspect_settings(content: bytes, *, overrides: Overrides = ()) -> tuple[Sett
     The settings are None if the file is not TOML, or if a required one is missing or faulty.
     """
     try:
-        text = as_utf8(content, None)[0].decode().replace("\u00a0", " ")
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        document = parse_toml(content)
     except ValueError as error:
         return None, [_problem(f"is not valid TOML: {error}")]
     problems: list[Problem] = []
@@ -65,6 +64,12 @@ def inspect_settings(content: bytes, *, overrides: Overrides = ()) -> tuple[Sett
         return None, problems
 
 
+def parse_toml(content: bytes) -> dict[str, Any]:
+    """Parse a TOML file in any encoding, with any line ends and no-break spaces. Raises ValueError."""
+    text = as_utf8(content, None)[0].decode().replace("\u00a0", " ")
+    return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+
+
 def as_toml(settings: Mapping[str, Any]) -> bytes:
     """Write a run.toml from settings in the form that `Settings.model_dump(mode="json")` gives."""
     sections = {name: value for name, value in settings.items() if isinstance(value, Mapping)}
@@ -75,7 +80,7 @@ def as_toml(settings: Mapping[str, Any]) -> bytes:
 
 
 def _assignments(values: Mapping[str, Any]) -> Iterator[str]:
-    """Numbers, flags, text and lists of text are spelt in TOML as they are in JSON. None is the absent default."""
+    """Yield a line for each value but None. Numbers, flags, text and lists of text are spelt in TOML as in JSON."""
     return (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items() if value is not None)
 
 

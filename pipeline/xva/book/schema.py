@@ -3,7 +3,7 @@
 from xva.book import capital_columns
 from xva.book.barrier_columns import BARRIER_COLUMNS, BARRIER_PRODUCTS
 from xva.book.cds_columns import BASKETS, CDS_COLUMNS, CREDIT_INDEX
-from xva.book.columns import USUAL_RATE, USUAL_SPREAD, Bounds, Column, Table
+from xva.book.columns import POSITIVE, USUAL_RATE, USUAL_SPREAD, Bounds, Column, Table
 from xva.book.import_records import IMPORT_RECORDS
 from xva.book.inflation_columns import INFLATION_COLUMNS, PRICE_INDICES
 from xva.book.leg_columns import ROLL_CONVENTIONS, SIDES, STUBS, leg_columns
@@ -20,8 +20,10 @@ PRODUCTS = (
     *BARRIER_PRODUCTS,
     *UNPRICED,
 )
+#: The types of curve that give interest rates, and those that give a name's credit.
+RATE_TYPES = ("zero", "discount", "par")
+CREDIT_TYPES = ("hazard", "cds")
 
-_POSITIVE = Bounds(0, open="low")
 _NOT_NEGATIVE = Bounds(0)
 _SHARE = Bounds(0, 1)
 _BELOW_ONE = Bounds(0, 1, open="high")
@@ -64,7 +66,7 @@ TRADES = Table(
         _keyword("settlement", "What exercising a swaption delivers; physical if empty", "physical cash"),
         Column("strike", "number", "Rate of a cap, floor or FRA, or price per unit of the underlying"),
         Column("underlying", "name", "An equity or commodity of spots, or an index of price_indices"),
-        Column("quantity", "amount", "Units of the underlying", bounds=_POSITIVE),
+        Column("quantity", "amount", "Units of the underlying", bounds=POSITIVE),
         _keyword("option_type", "Right to buy or to sell the underlying", "call put"),
         Column("calendar", "calendar", "Holidays of the schedule; those of the legs' currencies if empty"),
         Column(

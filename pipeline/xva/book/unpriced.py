@@ -1,13 +1,13 @@
 """The columns and the table of the trades that we do not price: `approximate` ones, and those valued `outside`."""
 
-from xva.book.columns import Bounds, Column, Table
+from xva.book.columns import POSITIVE, Column, Table
 
 UNPRICED = ("approximate", "outside")
 RISK_CLASSES = ("rates", "fx", "equity", "commodity", "credit")
 
 UNPRICED_COLUMNS = (
     Column("risk_class", "keyword", "Asset class of a trade that we do not price", choices=RISK_CLASSES, rare=True),
-    Column("risk_notional", "amount", "Its notional, in base currency", bounds=Bounds(0, open="low"), rare=True),
+    Column("risk_notional", "amount", "Its notional, in base currency", bounds=POSITIVE, rare=True),
     Column(
         "risk_factor",
         "name",

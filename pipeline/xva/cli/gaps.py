@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Refusal:
+class RefusedOnImport:
     """Something that an import refused, and that the book still lacks."""
 
     #: None if it was the netting set's definition that the import refused.
@@ -20,17 +20,20 @@ class Gaps:
 
     #: How many netting sets were left out whole.
     excluded_netting_sets: int = 0
-    refused_trades: tuple[Refusal, ...] = ()
+    refused_trades: tuple[RefusedOnImport, ...] = ()
 
     @classmethod
     def of(cls, exclusions: Sequence[tuple[str, str]]) -> "Gaps":
-        """Sort a run's (netting set, reason) pairs. Listing complete runs loads no heavy library."""
+        """Return the gaps that a run's (netting set, reason) pairs describe."""
         if not exclusions:
+            # This comes before the imports, so that listing complete runs loads no heavy library.
             return cls()
         from xva.book.exclusion import is_refusal
         from xva.warehouse.exclusions import refused_trade
 
-        refusals = [Refusal(refused_trade(reason), name, reason) for name, reason in exclusions if is_refusal(reason)]
+        refusals = [
+            RefusedOnImport(refused_trade(reason), name, reason) for name, reason in exclusions if is_refusal(reason)
+        ]
         return cls(len({name for name, reason in exclusions if not is_refusal(reason)}), tuple(refusals))
 
     def __str__(self) -> str:

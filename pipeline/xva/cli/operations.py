@@ -1,4 +1,4 @@
-"""The commands that look after a home over the years."""
+"""The commands that sign off a stored run, write out its inputs, and remove old cubes."""
 
 import sys
 from dataclasses import asdict

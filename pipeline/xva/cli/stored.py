@@ -147,7 +147,7 @@ def migrate(
 
 
 def _find(run_id: str | None, home: str | None, warehouse: str | None) -> "tuple[Warehouse, str]":
-    """The warehouse and the run's whole id, with a warning if its figures should not be taken at face value."""
+    """Return the warehouse and the run's whole id, with a warning if its figures should not be taken at face value."""
     source = options.open_warehouse(home, warehouse)
     run = source.run(run_id)
     _warn_of_doubts(source, run)

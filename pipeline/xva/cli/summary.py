@@ -10,12 +10,17 @@ from xva.cli.gaps import Gaps
 from xva.reports.health import left_out, margin_scales
 from xva.reports.ignored_columns import IgnoredColumn, by_file, ignored_columns
 from xva.reports.reconciliation import reconciliation_summary
-from xva.reports.sections import LABELS, charged_terms, figures_by_id
+from xva.reports.sections import (
+    COUNTERPARTY_METRICS,
+    FUNDING_SET_METRICS,
+    LABELS,
+    figures_by_id,
+    headline_metrics,
+    size_and_units,
+)
 from xva.warehouse.record import RunInfo
 from xva.warehouse.warehouse import Warehouse
 
-_FUNDING_SET = ["collca", "collba", "collva", "hva", "fva"]
-_COUNTERPARTY = ["npv", "cva", "dva", "xva", "max_pfe"]
 _LARGEST = 10
 _MOST_EXCLUSIONS = 10
 _MEANINGS = LABELS | {"xva": "The adjustments above", "value_to_me": "npv + xva", "dva": "Own default; not in xva"}
@@ -59,26 +64,21 @@ def _show_heading(info: RunInfo, run: Run, seconds: float, ignored: list[Ignored
         heading += f". Unknown columns passed over: {'; '.join(files)}".replace("\n", " ")
     output.say()
     output.say(heading, style="bold")
-    sizes = (
-        f"{info.trades:,} trades, {info.netting_sets:,} netting sets, {info.settings['simulation']['paths']:,} paths"
-    )
-    output.say(f"{sizes}. Amounts are in {info.base_currency}; costs are negative.")
+    output.say(size_and_units(info))
     if run.reused_cube_tasks:
         output.say(f"Reused the stored cubes of {run.reused_cube_tasks:,} of {run.cube_tasks:,} tasks.")
 
 
 def _show_funding_sets(warehouse: Warehouse, info: RunInfo) -> None:
-    figures = figures_by_id(warehouse, info, "funding_set", _FUNDING_SET)
+    figures = figures_by_id(warehouse, info, "funding_set", FUNDING_SET_METRICS)
     needs = warehouse.profiles(info.run_id, "funding_set", metrics=["collateral_need_peak"])
     figures["peak need"] = needs.groupby("id", observed=True)["value"].max()
     output.table("Funding sets", ["funding set", *figures.columns], figures.itertuples())
 
 
 def _show_book(warehouse: Warehouse, info: RunInfo) -> None:
-    charged = charged_terms(info)
-    totals = ["npv", "xva", "value_to_me", "fair_value"]
-    figures = warehouse.results(info.run_id, "book", metrics=[*totals, *charged, "dva"]).set_index("metric")
-    order = ["npv", *charged, "xva", "value_to_me", "dva", "fair_value"]
+    order, totals = headline_metrics(info), ("npv", "xva", "value_to_me", "fair_value")
+    figures = warehouse.results(info.run_id, "book", metrics=order).set_index("metric")
     rows = [
         (name, figures.at[name, "value"], figures.at[name, "std_error"], _MEANINGS[name])
         for name in order
@@ -97,7 +97,7 @@ def _show_recursive(warehouse: Warehouse, info: RunInfo) -> None:
 
 
 def _show_counterparties(warehouse: Warehouse, info: RunInfo) -> None:
-    figures = figures_by_id(warehouse, info, "counterparty", _COUNTERPARTY)
+    figures = figures_by_id(warehouse, info, "counterparty", COUNTERPARTY_METRICS)
     largest = figures.loc[figures["xva"].abs().nlargest(_LARGEST).index]
     title = (
         "Counterparties" if len(largest) == len(figures) else f"Largest {_LARGEST} of {len(figures):,} counterparties"

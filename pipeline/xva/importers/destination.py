@@ -2,8 +2,6 @@
 
 import datetime as dt
 import json
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +16,7 @@ from xva.book.formats.encoding import as_utf8
 from xva.book.formats.spelling import spelling_key
 from xva.book.limits import FIRST_YEAR
 from xva.book.names import canonicalise
-from xva.book.run_file import RUN_FILE, inspect_settings, parse_settings
+from xva.book.run_file import RUN_FILE, inspect_settings, parse_settings, parse_toml
 from xva.book.schema import TABLES
 from xva.book.settings import Settings
 from xva.book.validation import check_conventions, check_swap_indices
@@ -57,13 +55,14 @@ def read_run_file(contents: Mapping[str, bytes], given: Mapping[str, Any]) -> Ru
     content = contents.get(path, _NEW_RUN_FILE.encode())
     try:
         text = as_utf8(content, None)[0].decode()
-        present = set(map(spelling_key, tomllib.loads(re.sub(r"\r\n?", "\n", text.replace("\u00a0", " ")))))
+        present = set(map(spelling_key, parse_toml(content)))
     except ValueError:
         raise BookError(inspect_settings(content)[1]) from None
     absent = [name for name in REQUIRED_SETTINGS if spelling_key(name) not in present]
-    own = parse_settings(content, overrides={name: _STAND_INS[name] for name in absent})
+    stand_ins = {name: _STAND_INS[name] for name in absent}
+    own = parse_settings(content, overrides=stand_ins)
     # Columns of the user's own are no obstacle to an import, whatever they are to a run.
-    overrides = {name: _STAND_INS[name] for name in absent} | dict(given) | {"input.unknown_columns": "warn"}
+    overrides = stand_ins | dict(given) | {"input.unknown_columns": "warn"}
     settings = parse_settings(content, overrides=overrides)
     for name in given:
         value = getattr(settings, name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from xva.importers import fpml, ore, xml_stream
 from xva.importers.elements import Element
@@ -79,6 +80,11 @@ class IncomingData:
     def accepted(self) -> np.ndarray:
         """A flag for each trade that says whether it is still unrefused."""
         return np.array([trade.fault is None for trade in self.trades], bool)
+
+    def with_netting_sets(self, rows: OwnedRows) -> pa.Table:
+        """Return some of the `rows` with the column `netting_set`, which holds each one's trade's set."""
+        sets = [self.trades[owner].netting_set for owner in rows.owner.tolist()]
+        return rows.table.append_column("netting_set", pa.array(sets, pa.string()))
 
     @property
     def refused(self) -> list[Refused]:

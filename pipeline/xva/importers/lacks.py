@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from xva.book.findings import BookFindings, is_in
-from xva.book.schema import TABLES, TRADES
+from xva.book.schema import CREDIT_TYPES, RATE_TYPES, TABLES, TRADES
 from xva.book.validation import check_tables
 from xva.engine.preparation import prepare
 from xva.engine.references import names_referred_to
@@ -25,22 +25,14 @@ from xva.market.fx import FxQuote, currency_pair, triangulate
 from xva.market.indices import SWAP_RATE_NAME
 from xva.problems import BookError, Problem, summarise
 
-_RATE_TYPES = ("zero", "discount", "par")
-
 
 def find_lacks(book: Destination, contents: Mapping[str, bytes]) -> tuple[Lack, ...]:
     """Return what the book lacks. If that is nothing, `xva check` passes its files, which are `contents`.
 
     A check stops at what it cannot build on, so the tables are first compared with one another here.
     """
-    lacks = [
-        *_missing_settings(book),
-        *(
-            lack
-            for lack in (*_missing_parties(book), *_missing_market(book), *_missing_conventions(book))
-            if lack.names
-        ),
-    ]
+    of_tables = (*_missing_parties(book), *_missing_market(book), *_missing_conventions(book))
+    lacks = [*_missing_settings(book), *(lack for lack in of_tables if lack.names)]
     if lacks:
         problems = _trade_problems(book)
         undeclared = {problem.cause.partition(": ")[2] for problem in problems if problem.kind in UNDECLARED}
@@ -82,7 +74,7 @@ def _missing_parties(book: Destination) -> Iterator[Lack]:
     yield _lack(book, "entities", what, parties - _names(entities["entity"]))
     what = "a row, with a borrow_curve and a lend_curve, for"
     yield _lack(book, "funding_sets", what, _names(sets["funding_set"]) - _names(funds["funding_set"]))
-    credit = _names(entities["credit_curve"]) - _curves(book, "hazard", "cds")
+    credit = _names(entities["credit_curve"]) - _curves(book, *CREDIT_TYPES)
     yield _lack(book, "curves", "a hazard or cds curve named", credit)
     spreads = _names(funds["borrow_curve"]) | _names(funds["lend_curve"])
     yield _lack(book, "curves", "a spread curve named", spreads - _curves(book, "spread"))
@@ -95,7 +87,7 @@ def _missing_market(book: Destination) -> Iterator[Lack]:
     currencies |= _names(book.tables["netting_sets"].frame["csa_currency"][~is_in(sets["csa"], ["none"])])
     currencies = (currencies | {base}) - {""}
     equities = {name for name, kind in underlyings.items() if kind == "zero"}
-    rates, prices = _curves(book, *_RATE_TYPES), _curves(book, "price")
+    rates, prices = _curves(book, *RATE_TYPES), _curves(book, "price")
     yield _lack(book, "curves", "a zero, discount or par curve for", currencies - rates)
     yield _lack(book, "curves", "a zero curve of dividend yields for", equities - rates)
     yield _lack(book, "curves", "a price curve for", underlyings.keys() - equities - prices)

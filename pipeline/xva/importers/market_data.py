@@ -10,10 +10,12 @@ import numpy as np
 
 from xva.book.findings import is_in
 from xva.book.formats.encoding import as_utf8
+from xva.book.schema import CREDIT_TYPES, RATE_TYPES
 from xva.importers import ore
 from xva.importers.destination import Destination
 from xva.importers.incoming import IncomingData
 from xva.importers.limits import MAX_MARKET_BYTES
+from xva.importers.ore.market import LONGEST_HOLIDAY
 from xva.importers.ore.values import parse_date, parse_period
 from xva.importers.records import Row
 from xva.importers.rows import text_table
@@ -25,7 +27,7 @@ from xva.market.dates import add_months
 from xva.problems import Problem
 
 #: The types of curve that an imported one of each type takes the place of.
-_REPLACED_TYPES = {"discount": ("zero", "discount", "par"), "hazard": ("hazard", "cds")}
+_REPLACED_TYPES = {"discount": RATE_TYPES, "hazard": CREDIT_TYPES}
 #: An empty row, a spreadsheet's note of the delimiter, or the titles of a fixings file's three columns.
 _NO_DATA = re.compile(r"[\s,;|]*|sep=.|(?:fixing)?date[\s,;]+[a-z]+[\s,;]+[a-z]+[\s,;]*", re.IGNORECASE)
 _CURVES_HEADER = re.compile(r"[#\s]*Tenor *([,;\t|]) *Date *", re.IGNORECASE)
@@ -33,8 +35,8 @@ _CURVES_HEADER = re.compile(r"[#\s]*Tenor *([,;\t|]) *Date *", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(
     r"(?<=[;\t])(?! *-?[1-9][0-9]{0,2},[0-9]{3}\b)( *-?[0-9]+),([0-9]+(?:[eE][-+]?[0-9]+)? *)(?=[;\t]|$)"
 )
-#: In days: how far a date of ORE's grid may have moved off a holiday, and its month have been cut short.
-_MOVED, _CUT_SHORT = 7, 3
+#: The days by which a short month can cut a tenor short, as from 31 January to 28 February.
+_CUT_SHORT = 3
 
 
 @dataclass
@@ -104,9 +106,9 @@ def _report_date(lines: list[str]) -> dt.date | None:
         return None
     months, days, dates = map(np.array, zip(*grid, strict=True))
     near, exact = add_months(dates[0] - days[0], -months[0]), Counter[dt.date]()
-    for day in near + np.arange(-_MOVED, _CUT_SHORT + 1):
+    for day in near + np.arange(-LONGEST_HOLIDAY, _CUT_SHORT + 1):
         delays = (dates - add_months(np.full(len(months), day), months) - days).astype(int)
-        if np.is_busday(day) and delays.min() >= 0 and delays.max() <= _MOVED:
+        if np.is_busday(day) and delays.min() >= 0 and delays.max() <= LONGEST_HOLIDAY:
             exact[day.item()] = int((delays == 0).sum())
     best = [day for day, count in exact.items() if count == max(exact.values())]
     return best[0] if len(best) == 1 else None

@@ -32,7 +32,7 @@ def stand_in_indices(
     """Return the book's conventions with the trades' indices, and rows of `curves` for every unpublished month."""
     indices, month = price_indices_of(trades), np.datetime64(book.settings.as_of, "M")
     pillars = [f"{month + months}-01" for months in (-PUBLICATION_MONTHS, 12 * (MAX_YEARS + 1))]
+    if not indices:
+        return book.conventions, []
     conventions = replace(book.conventions, price_indices=indices | dict(book.conventions.price_indices))
-    return conventions if indices else book.conventions, [
-        (name, day, "price", 100.0, 0) for name in indices for day in pillars
-    ]
+    return conventions, [(name, day, "price", 100.0, 0) for name in indices for day in pillars]

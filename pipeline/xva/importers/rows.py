@@ -27,10 +27,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, dt.date):
         return value.isoformat()[:10]
     text = repr(float(value) + 0.0)
-    return np.format_float_positional(value, trim="-") if "e" in text and 1e-9 < abs(value) < 1e18 else _whole(text)
-
-
-def _whole(text: str) -> str:
+    if "e" in text and 1e-9 < abs(value) < 1e18:
+        return np.format_float_positional(value, trim="-")
     return text.removesuffix(".0")
 
 

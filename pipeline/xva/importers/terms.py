@@ -8,6 +8,9 @@ from xva.importers.records import Row
 
 #: The longest lag that the book's columns take, in business days.
 MAX_LAG = 60
+#: Business days from the trade of a credit default swap to its upfront fee, where the trade does not say.
+CDS_SETTLEMENT_DAYS = 3
+DAY = dt.timedelta(1)
 #: The keyword for `notional_exchange`, by whether notionals are exchanged at the start and whether at the end.
 EXCHANGE_KEYWORDS = {(False, False): "none", (True, False): "initial", (False, True): "final", (True, True): "both"}
 
@@ -45,6 +48,7 @@ class Tenor(NamedTuple):
 
 
 ONCE = Tenor(0, 0)
+QUARTER = Tenor(3, 0)
 
 
 def month_of(date: dt.date) -> int:

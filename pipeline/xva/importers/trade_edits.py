@@ -79,8 +79,7 @@ def book_trades(incoming: IncomingData, existing: ExistingTrades) -> tuple[dict[
     row_ids, parents = rows.texts("trade_id"), [incoming.trades[owner].trade_id for owner in rows.owner.tolist()]
     gone = {*existing.frame["trade_id"][dropped].tolist(), *row_ids}
 
-    sets = pa.array([incoming.trades[owner].netting_set for owner in rows.owner.tolist()], pa.string())
-    added = _with_terms_cleared(rows.table.append_column("netting_set", sets), existing.book.tables["trades"])
+    added = _with_terms_cleared(incoming.with_netting_sets(rows), existing.book.tables["trades"])
     places = np.array([existing.first_rows.get(name, -1) for name in parents], int)
     predecessors = _predecessors(row_ids, parents, existing)
     if dropped.any():

@@ -52,8 +52,7 @@ def check_trades(incoming: IncomingData, book: Destination, progress: Progress) 
             each.between(first, first + _TRADES_AT_ONCE).of(accepted) for each in (incoming.rows, incoming.steps)
         )
         if len(rows.owner):
-            sets = pa.array([incoming.trades[owner].netting_set for owner in rows.owner.tolist()])
-            tables = {"trades": rows.table.append_column("netting_set", sets), "schedules": steps.table}
+            tables = {"trades": incoming.with_netting_sets(rows), "schedules": steps.table}
             frames, problems = check_rows(tables, book)
             if book.knows("as_of"):
                 trades = without_faulty(frames["trades"], frames["schedules"], problems)

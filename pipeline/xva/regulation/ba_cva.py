@@ -54,7 +54,7 @@ class CvaRisk:
 
     @classmethod
     def of(cls, ead_duration: Floats, *, weight: Floats, cleared: Flags, counterparty: Ints) -> "CvaRisk":
-        """Take each set's EAD x M x DF [sets, grid]. A set that is cleared bears no CVA capital (MAR50.5)."""
+        """Return the risk of sets with these EAD x M x DF [sets, grid]. A cleared set bears none (MAR50.5)."""
         per_unit = np.where(cleared, 0.0, weight)[:, None] / ALPHA
         parties = np.zeros((int(counterparty.max()) + 1, ead_duration.shape[1]))
         np.add.at(parties, counterparty, per_unit * ead_duration)
@@ -99,6 +99,8 @@ class CreditHedges:
 
 @dataclass(frozen=True)
 class FullCapital:
+    """The terms of the full version of BA-CVA, which recognises credit hedges."""
+
     #: K_reduced and K_hedged, before the discount scalar; and [counterparties] SNH, what single-name hedges take off S.
     reduced: float
     hedged: float

@@ -92,7 +92,10 @@ def schedule_margin(gross: Floats, assets: Floats, liabilities: Floats, noise: F
 
 
 def _schedule_row(risk: RiskTerms, owner: Ints, cleared: Flags) -> Ints:
-    """A cross-currency swap takes the rows for interest rates, as its exchange of principal is exempt (1.2)."""
+    """Return each trade's row of the schedule, which is that of its risk class unless the trade is exempt.
+
+    A cross-currency swap takes the row for interest rates, as its exchange of principal is exempt (requirement 1.2).
+    """
     as_rates = (risk.fx_kind == FxKind.CURRENCY_SWAP) & ~cleared[owner]
     return np.select([is_exempt(risk, owner, cleared), as_rates], [RiskClass.NONE, RiskClass.RATES], risk.risk_class)
 

@@ -1,0 +1,1 @@
+"""Shows what the warehouse holds: the HTML report, the extracts and the exports."""

@@ -17,14 +17,14 @@ _MONTHS_BETWEEN_TICKS = (1, 3, 6, 12, 24, 60, 120, 240, 600)
 
 
 def money(value: float | None, *, sign: bool = False) -> str:
-    """An amount in whole units, with separators. A missing one is empty."""
+    """Return an amount in whole units, with separators. A missing one is empty."""
     if value is None or math.isnan(value):
         return ""
     return f"{value:{'+' if sign and round(value) else ''}z,.0f}".replace("-", "−")
 
 
 def compact(value: float | None, *, sign: bool = False, digits: int = 3) -> str:
-    """An amount in a few significant digits, with a suffix for thousands, millions and so on.
+    """Return an amount in a few significant digits, with a suffix for thousands, millions and so on.
 
     >>> compact(12_345_678), compact(999_999, sign=True), compact(0.0)
     ('12.3m', '+1m', '0')
@@ -61,7 +61,10 @@ class Bar:
 
 
 def waterfall(steps: Sequence[Step]) -> list[Bar]:
-    """A bar for each step. The axis leaves zero out where the totals would otherwise dwarf the steps between them."""
+    """Return a bar for each step.
+
+    The axis leaves zero out where the totals would otherwise dwarf the steps between them.
+    """
     level, spans = 0.0, []
     for step in steps:
         start = 0.0 if step.is_total else level
@@ -113,9 +116,10 @@ class LineChart:
 
 
 def line_chart(profiles: pd.DataFrame, styles: Mapping[str, LineStyle]) -> LineChart | None:
-    """A chart of the metrics in `styles`, from a table with a row for each future date and a column for each metric.
+    """Return a chart of the metrics in `styles`. They are columns of `profiles`, whose rows are future dates.
 
-    A metric that is nil throughout is left out, as are the dates after the last has ended. None if nothing remains.
+    A metric that is nil throughout is left out, as are the dates after the last has ended.
+    The result is None if nothing remains.
     """
     amounts = _rounded_without_nil(profiles[list(styles)])
     if amounts.empty:
@@ -125,7 +129,10 @@ def line_chart(profiles: pd.DataFrame, styles: Mapping[str, LineStyle]) -> LineC
 
 
 def history_chart(figures: pd.DataFrame, styles: Mapping[str, LineStyle]) -> LineChart | None:
-    """As `line_chart`, for past dates. The axis spans only the values, so that small moves in a large figure show."""
+    """Return what `line_chart` does, for past dates.
+
+    The axis spans only the values, so that small moves in a large figure show.
+    """
     amounts = _rounded_without_nil(figures[list(styles)])
     if amounts.empty or len(amounts) < 2:
         return None
@@ -165,14 +172,14 @@ def _draw(amounts: pd.DataFrame, styles: Mapping[str, LineStyle], low: float, hi
 
 
 def _round_ticks(low: float, high: float) -> list[float]:
-    """About five evenly spaced round numbers that enclose the range."""
+    """Return about five evenly spaced round numbers that enclose the range."""
     power = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(power * times for times in (1, 2, 2.5, 5, 10) if power * times * 5 >= high - low)
     return [step * count for count in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 
 def _date_ticks(first: pd.Timestamp, last: pd.Timestamp) -> tuple[pd.DatetimeIndex, list[str]]:
-    """A few starts of months or years between two dates, or else those dates themselves, with their labels."""
+    """Return a few starts of months or years between two dates, or else those dates themselves, with their labels."""
     months = pd.date_range(first, last, freq="MS")
     if len(months) < 2:
         ends = pd.DatetimeIndex([first, last]).unique()

@@ -22,7 +22,7 @@ class CvaCapitalSection:
 
 
 def cva_capital(warehouse: Warehouse, run: RunInfo) -> CvaCapitalSection | None:
-    """The section, or None if the run has no such study."""
+    """Return the section on CVA capital, or None if the run has no such study."""
     if "cva_capital" not in warehouse.studies(run.run_id):
         return None
     book, classes, buckets = (
@@ -39,7 +39,10 @@ def cva_capital(warehouse: Warehouse, run: RunInfo) -> CvaCapitalSection | None:
 
 
 def book_totals(figures: pd.Series) -> list[tuple[str, str, float]]:
-    """The metric, meaning and value of the book's amounts. Those of a carve-out are left out if there is none."""
+    """Return the metric, meaning and value of the book's amounts.
+
+    Those of a carve-out are left out if there is none.
+    """
     shown = [name for name in CVA_CAPITAL if figures["ba_cva_carved_out"] or "carve" not in name]
     return [(name, CVA_CAPITAL[name], figures[name]) for name in shown]
 

@@ -52,7 +52,7 @@ def export_and_publish(
 
 
 def export_paths(folder: Path | str, *, incomplete: bool) -> list[Path]:
-    """The files of a run's export."""
+    """Return the files of a run's export."""
     return [Path(folder, name) for name in ("results.csv", "profiles.csv", *([_EXCLUSIONS] if incomplete else []))]
 
 

@@ -45,7 +45,7 @@ _OCCASIONAL_TABLES = ("exclusions", "roll_forward", "roll_forward_trades", "paym
 
 
 def extract(warehouse: Warehouse, name: str, run_id: str | None = None) -> dict[str, pd.DataFrame]:
-    """An extract's tables as DataFrames, the main one first. An incomplete run adds `exclusions`."""
+    """Return an extract's tables as DataFrames, the main one first. An incomplete run adds `exclusions`."""
     return to_frames(extract_tables(warehouse, name, run_id))
 
 
@@ -56,7 +56,7 @@ def write_extract(warehouse: Warehouse, name: str, to: Path | str, run_id: str |
 
 
 def extract_tables(warehouse: Warehouse, name: str, run_id: str | None) -> Tables:
-    """An extract's tables, which are read from the warehouse only as their chunks are asked for."""
+    """Return an extract's tables, which are read from the warehouse only as their chunks are asked for."""
     run = warehouse.run(run_id)
     check_computed(warehouse, run, name)
     views = {**_ALL_EXTRACTS[name].views, **({"exclusions": "run_exclusions"} if run.incomplete else {})}

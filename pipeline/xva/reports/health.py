@@ -45,7 +45,10 @@ class Health:
 
 
 def left_out(exclusions: Sequence[tuple[str, str]]) -> str:
-    """What the figures of an incomplete run lack, in words. A refusal on import leaves its netting set in the run."""
+    """Return what the figures of an incomplete run lack, in words.
+
+    A refusal on import leaves its netting set in the run.
+    """
     sets = len({name for name, reason in exclusions if not is_refusal(reason)})
     refusals = sum(is_refusal(reason) for _, reason in exclusions)
     lacking = [f"{sets:,} netting set{'s' * (sets > 1)}"] if sets else []
@@ -76,7 +79,7 @@ def health(warehouse: Warehouse, run: RunInfo) -> Health:
 
 
 def margin_scales(diagnostics: Sequence[Diagnostic]) -> list[Diagnostic]:
-    """The scales that take projected initial margin to today's calls, the one furthest from 1 first."""
+    """Return the scales that take projected initial margin to today's calls, the one furthest from 1 first."""
     scales = [each for each in diagnostics if each.kind == "margin_scale"]
     return sorted(scales, key=lambda each: 1 / each.value if each.value > 1 else each.value)
 

@@ -58,7 +58,7 @@ class Move:
 
 
 def history(warehouse: Warehouse, run: RunInfo) -> History | None:
-    """The run and the current runs of its book's earlier dates in the same currency, or None if there are none."""
+    """Return the run with its book's current runs of earlier dates in its currency, or None if there are none."""
     earlier = [
         each
         for each in warehouse.current_runs(run.book)
@@ -81,7 +81,10 @@ def history(warehouse: Warehouse, run: RunInfo) -> History | None:
 
 
 def largest_moves(warehouse: Warehouse, run: RunInfo, previous: RunInfo) -> dict[str, list[Move]]:
-    """By level, the changes since the previous run that are largest in size. One that rounds to zero is left out."""
+    """Return by level the changes since the previous run that are largest in size.
+
+    One that rounds to zero is left out.
+    """
     metrics = {
         "book": [*charged_terms(run), "dva"],
         "funding_set": ["collva", "hva"],

@@ -23,7 +23,10 @@ class IgnoredColumn:
 
 
 def ignored_columns(warnings: Iterable[str]) -> list[IgnoredColumn]:
-    """Each column once, in the order of the warnings. Those listed in `input.ignore_columns` are not among them."""
+    """Return each column once, in the order of the warnings.
+
+    Those listed in `input.ignore_columns` are not among them.
+    """
     columns = []
     for warning in warnings:
         if found := _UNNAMED.fullmatch(warning):
@@ -36,7 +39,7 @@ def ignored_columns(warnings: Iterable[str]) -> list[IgnoredColumn]:
 
 
 def by_file(columns: Iterable[IgnoredColumn]) -> dict[str, list[str]]:
-    """Each file's name, with the titles of its columns."""
+    """Return each file's name, with the titles of its columns."""
     titles: dict[str, list[str]] = {}
     for each in columns:
         titles.setdefault(each.file, []).append(each.column)

@@ -45,7 +45,7 @@ class FairValues:
 
 
 def find_earlier_run(warehouse: Warehouse, run: RunInfo, against: str) -> RunInfo:
-    """The run that `against` names: an id or the start of one, an as-of date of the same book, or `previous`."""
+    """Return the run that `against` names: an id or the start of one, an as-of date of the same book, or `previous`."""
     if against == "previous":
         if run.previous_run_id is None:
             raise UsageError(f"The book of run {run.run_id} has no run of an earlier date.")
@@ -69,7 +69,7 @@ def find_earlier_run(warehouse: Warehouse, run: RunInfo, against: str) -> RunInf
 
 
 def movement_tables(warehouse: Warehouse, earlier: FairValues, later: FairValues) -> dict[str, pa.Table]:
-    """The tables `trades`, `netting_sets` and `summary` of the later run, with the columns of their views."""
+    """Return the tables `trades`, `netting_sets` and `summary` of the later run, with the columns of their views."""
     sets = _netting_sets(earlier, later)
     before, summary = (to_frame(warehouse.stream_view("fair_value_summary", of.run.run_id)) for of in (earlier, later))
     summary = summary.assign(previous_fair_value=before["fair_value"].sum(), movement=sets["movement"].sum(min_count=1))
@@ -81,7 +81,10 @@ def movement_tables(warehouse: Warehouse, earlier: FairValues, later: FairValues
 
 
 def run_table(run: RunInfo, frame: pd.DataFrame, schema: pa.Schema) -> pa.Table:
-    """The frame as a table of an extract, whose rows all begin with the run. `schema` may leave those columns out."""
+    """Return the frame as a table of an extract, whose rows all begin with the run.
+
+    `schema` may leave those columns out.
+    """
     heading = bulk.schema_of(views.rows_of_run("runs", "", views.RUN_COLUMNS))
     columns = {f.name: pa.repeat(pa.scalar(getattr(run, f.name), f.type), len(frame)) for f in heading}
     for field in schema:
@@ -123,13 +126,16 @@ def _netting_sets(earlier: FairValues, later: FairValues) -> pd.DataFrame:
 
 
 def _gone(rows: pd.DataFrame, names: list[str], amounts: list[str], is_left_out: np.ndarray) -> pd.DataFrame:
-    """Rows of the earlier run that the later one lacks. They are worth zero now, or an unknown amount if left out."""
+    """Return the rows of the earlier run that the later one lacks.
+
+    They are worth zero now, or an unknown amount if left out.
+    """
     worth = np.where(is_left_out, np.nan, 0.0)
     gone = rows[names].assign(**dict.fromkeys(amounts, worth))
     return gone.assign(previous_fair_value=rows["fair_value"], movement=worth - rows["fair_value"])
 
 
 def _refused_values(lacking: FairValues, holding: FairValues) -> pd.Series:
-    """By netting set, the fair value in one run of the trades that the other lacks because an import refused them."""
+    """Return each netting set's fair value in `holding` of the trades that `lacking` lacks for a refusal on import."""
     absent = holding.trades[~holding.trades.index.isin(lacking.trades.index)]
     return absent[lacking.omissions.refuses(absent)].groupby("netting_set")["fair_value"].sum()

@@ -5,7 +5,13 @@ from html import escape
 import pandas as pd
 
 from xva.reports.health import left_out
-from xva.reports.sections import charged_terms, figures_by_id
+from xva.reports.sections import (
+    COUNTERPARTY_METRICS,
+    FUNDING_SET_METRICS,
+    figures_by_id,
+    headline_metrics,
+    size_and_units,
+)
 from xva.warehouse.warehouse import Warehouse
 
 _LARGEST = 10
@@ -15,19 +21,15 @@ _MOST_WARNINGS = 10
 def summary_html(warehouse: Warehouse, run_id: str) -> str:
     """Return the run's standing, its book's totals, its funding sets and its largest counterparties."""
     info, warnings = warehouse.run(run_id), warehouse.warnings(run_id)
-    metrics = ["npv", *charged_terms(info), "xva", "value_to_me", "dva", "fair_value"]
+    metrics = headline_metrics(info)
     book = warehouse.results(run_id, "book", metrics=metrics).set_index("metric")[["value", "std_error"]]
-    funding_sets = figures_by_id(warehouse, info, "funding_set", ["collca", "collba", "collva", "hva", "fva"])
-    parties = figures_by_id(warehouse, info, "counterparty", ["npv", "cva", "dva", "xva", "max_pfe"])
+    funding_sets = figures_by_id(warehouse, info, "funding_set", FUNDING_SET_METRICS)
+    parties = figures_by_id(warehouse, info, "counterparty", COUNTERPARTY_METRICS)
     largest = parties.loc[parties["xva"].abs().nlargest(_LARGEST).index]
 
-    paths = info.settings["simulation"]["paths"]
     lines = [
         _paragraph(f"Run {info.run_id}: {info.book} as of {info.as_of}", bold=True),
-        _paragraph(
-            f"{info.trades:,} trades, {info.netting_sets:,} netting sets, {paths:,} paths. "
-            f"Amounts are in {info.base_currency}; costs are negative."
-        ),
+        _paragraph(size_and_units(info)),
     ]
     if info.incomplete:
         missing = left_out(warehouse.exclusions(run_id))

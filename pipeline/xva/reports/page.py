@@ -65,7 +65,10 @@ def write_report(
 
 
 def _table_data(run: RunInfo, parties: sections.Counterparties) -> dict[str, Any]:
-    """The counterparties as bare numbers. The page's script draws a few at a time, so thousands take little room."""
+    """Return the counterparties as bare numbers.
+
+    The page's script draws a few at a time, so thousands take little room.
+    """
     table = parties.table
     return {
         "run": run.run_id,

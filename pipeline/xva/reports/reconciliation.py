@@ -20,12 +20,12 @@ class Reconciled:
 
 
 def reconciliation_summary(warehouse: Warehouse, run: RunInfo) -> dict[str, Any] | None:
-    """The counts and totals, or None if no trade of the run has a booked value."""
+    """Return the counts and totals, or None if no trade of the run has a booked value."""
     return next(iter(_rows(warehouse, run, "reconciliation_summary")), None)
 
 
 def reconciled(warehouse: Warehouse, run: RunInfo) -> Reconciled | None:
-    """The summary with the largest breaks, or None if no trade of the run has a booked value."""
+    """Return the summary with the largest breaks, or None if no trade of the run has a booked value."""
     if (summary := reconciliation_summary(warehouse, run)) is None:
         return None
     return Reconciled(

@@ -15,6 +15,9 @@ from xva.warehouse.warehouse import Warehouse
 
 CHARTED_COUNTERPARTIES = 9
 _DRIVERS = 6
+#: What the summaries of a run, on the command line and in a notebook, show of each funding set and counterparty.
+FUNDING_SET_METRICS = ("collca", "collba", "collva", "hva", "fva")
+COUNTERPARTY_METRICS = ("npv", "cva", "dva", "xva", "max_pfe")
 
 LABELS = {
     "npv": "Risk-free value",
@@ -83,8 +86,22 @@ class Counterparties:
 
 
 def charged_terms(run: RunInfo) -> tuple[str, ...]:
-    """The metrics that add up to the run's xva. They depend on how it charged funding."""
+    """Return the metrics that add up to the run's xva. They depend on how it charged funding."""
     return definitions(run.settings["valuation"]["funding"])["xva"]
+
+
+def headline_metrics(run: RunInfo) -> list[str]:
+    """Return the book's main metrics in the order in which they are shown: each total follows its terms."""
+    return ["npv", *charged_terms(run), "xva", "value_to_me", "dva", "fair_value"]
+
+
+def size_and_units(run: RunInfo) -> str:
+    """Return the two sentences that say how large a run is, and how to read its amounts."""
+    paths = run.settings["simulation"]["paths"]
+    return (
+        f"{run.trades:,} trades, {run.netting_sets:,} netting sets, {paths:,} paths. "
+        f"Amounts are in {run.base_currency}; costs are negative."
+    )
 
 
 def book_figures(warehouse: Warehouse, run: RunInfo, previous: RunInfo | None) -> BookFigures:
@@ -111,7 +128,7 @@ def book_figures(warehouse: Warehouse, run: RunInfo, previous: RunInfo | None) -
 
 
 def funding_sets(warehouse: Warehouse, run: RunInfo, netting_sets: pd.DataFrame) -> list[FundingSetSection]:
-    """A section for each funding set, the costliest first."""
+    """Return a section for each funding set, the costliest first."""
     rows = warehouse.results(run.run_id, "funding_set")
     figures = rows.pivot(index="id", columns="metric", values="value")
     errors = rows[rows["metric"] == "collva"].set_index("id")["std_error"]
@@ -144,7 +161,7 @@ def funding_sets(warehouse: Warehouse, run: RunInfo, netting_sets: pd.DataFrame)
 def counterparties(
     warehouse: Warehouse, run: RunInfo, previous: RunInfo | None, netting_sets: pd.DataFrame, asked: Sequence[str]
 ) -> Counterparties:
-    """The table of all counterparties, with exposure charts for the largest and for those that were `asked` for."""
+    """Return the table of all counterparties, with exposure charts for the largest and for those `asked` for."""
     funding = [term for term in charged_terms(run) if term in ("collva", "hva", "fca_share", "fba_share")]
     table = figures_by_id(
         warehouse, run, "counterparty", ["npv", "max_pfe", "collateral", "dva", *charged_terms(run), "xva"]
@@ -171,9 +188,9 @@ def counterparties(
 
 
 def figures_by_id(warehouse: Warehouse, run: RunInfo, level: str, metrics: Sequence[str]) -> pd.DataFrame:
-    """A run's figures at one level, with a row for each id and a column for each metric."""
+    """Return a run's figures at one level, with a row for each id and a column for each metric."""
     rows = warehouse.results(run.run_id, level, metrics=metrics)
-    return rows.pivot(index="id", columns="metric", values="value").reindex(columns=metrics)
+    return rows.pivot(index="id", columns="metric", values="value").reindex(columns=list(metrics))
 
 
 def _profiles(warehouse: Warehouse, run: RunInfo, level: str, ids: Sequence[str]) -> dict[str, pd.DataFrame]:

@@ -19,7 +19,7 @@ _FRACTIONS = ("rate", "fx_rate", "discount_factor")
 
 
 def write_guarded_csv(path: Path, chunks: Iterable[pa.Table]) -> None:
-    """CSV that Excel reads as UTF-8, with an apostrophe before any text that it would take for a formula."""
+    """Write CSV that Excel reads as UTF-8, with an apostrophe before any text that it would take for a formula."""
     write_csv(path, map(_guarded, chunks), byte_order_mark=True)
 
 
@@ -65,7 +65,7 @@ def _write_table(workbook: Any, name: str, chunks: Iterable[pa.Table]) -> None:
 
 
 def _add_sheet(workbook: Any, name: str, schema: pa.Schema) -> tuple[Any, list[Callable[[int, int, Any], Any]]]:
-    """A sheet with its header, and for each column the function that writes a cell."""
+    """Add a sheet with its header. Return it, and for each column the function that writes a cell."""
     sheet = workbook.add_worksheet(name)
     text = workbook.add_format({"num_format": "@"})
 

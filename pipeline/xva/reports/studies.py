@@ -7,7 +7,7 @@ import pandas as pd
 from xva.metrics import RESULTS
 from xva.reports.charts import Bar, Step, waterfall
 from xva.reports.ladders import ladders
-from xva.reports.sections import charged_terms, figures_by_id
+from xva.reports.sections import figures_by_id, headline_metrics
 from xva.warehouse.record import RunInfo
 from xva.warehouse.warehouse import Warehouse, to_frame
 
@@ -29,7 +29,7 @@ class StudySection:
 
 
 def studies(warehouse: Warehouse, run: RunInfo) -> dict[str, StudySection]:
-    """A section for each kind of study of changes that is stored with the run."""
+    """Return a section for each kind of study of changes that is stored with the run."""
     stored = warehouse.studies(run.run_id)
     return {kind: _study(warehouse, run, kind, other) for kind, other in stored.items() if kind != "cva_capital"}
 
@@ -41,7 +41,7 @@ def _study(warehouse: Warehouse, run: RunInfo, kind: str, other_id: str | None) 
 
     book, funds = rows("book"), rows("funding_set")
     order = pd.concat([book["scenario"], funds["scenario"]]).unique()
-    shown = ["npv", *charged_terms(run), "xva", "value_to_me", "dva", "fair_value"]
+    shown = headline_metrics(run)
     changes = book.pivot(index="scenario", columns="metric", values="value").reindex(index=order, columns=shown)
     changes = changes.dropna(axis="columns", how="all").fillna(0.0)
     by_pillar = ladders(changes["xva"], run.as_of) if kind == "sensitivities" and "xva" in changes else {}

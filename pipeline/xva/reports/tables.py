@@ -14,7 +14,7 @@ FILE_PER_TABLE = {".csv": write_guarded_csv, ".parquet": write_parquet}
 
 
 def check_format(path: Path) -> str:
-    """The file's suffix, in lower case. Raises UsageError if that names no format."""
+    """Return the file's suffix, in lower case. Raises UsageError if that names no format."""
     if (suffix := path.suffix.lower()) not in (".xlsx", *FILE_PER_TABLE):
         raise UsageError(f"Cannot tell the format of {path}. Name a .csv, .xlsx or .parquet file.")
     return suffix

@@ -30,6 +30,7 @@ def claimed(store: Store, folder: str) -> Iterator[None]:
 
 
 def is_claimed(files: Mapping[str, FileStatus]) -> bool:
+    """Return whether a folder with these files is in use by a run that may still be alive."""
     return any(_is_claim(path) and age(file) < CLAIM_SECONDS for path, file in files.items())
 
 

@@ -68,7 +68,10 @@ def check_description(store: Store, folder: str, manifest: Manifest, expected: M
 
 
 def _has_later_format(manifest: Manifest) -> bool:
-    """Give a higher format the benefit of the doubt, unless the checksum fails and one flipped bit explains it."""
+    """Return whether a later release wrote the manifest.
+
+    A higher format number is believed, unless the checksum fails and one flipped bit would explain the number.
+    """
     version = manifest.get("format")
     if not isinstance(version, int) or version <= FORMAT_VERSION:
         return False

@@ -10,7 +10,7 @@ from xva.arrays import Flags
 from xva.book.findings import BookFindings, TableFindings, filled, is_in, is_set
 from xva.book.inflation_columns import INFLATION_TERMS
 from xva.book.leg_columns import BOUND_TERMS, COMPOUNDING_TERMS, FIXING_TERMS, SIDES
-from xva.book.schema import TRADES
+from xva.book.schema import RATE_TYPES, TRADES
 from xva.book.tables import with_columns
 from xva.market.conventions import Conventions
 from xva.market.dates import is_tenor, parse_tenor
@@ -63,7 +63,7 @@ def check_inflation(
         own, is_price = is_in(curves["curve"], conventions.price_indices), is_in(curves["type"], ["price"])
         is_first = curves["pillar"].str.endswith("-01").to_numpy(bool)
         report.refuse(own & is_price & ~is_first & ~report.faulty("pillar"), "pillar", "level within a month", cause)
-        is_rate = is_in(curves["type"], ["zero", "discount", "par"])
+        is_rate = is_in(curves["type"], RATE_TYPES)
         report.refuse(own & is_rate, "type", "wrong type of curve", "must be price: the curve holds an index's levels")
     if "fixings" in reports:
         fixings, report = frames["fixings"], reports["fixings"]

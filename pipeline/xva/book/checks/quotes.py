@@ -9,6 +9,7 @@ from xva.book.columns import USUAL_RATE
 from xva.book.findings import ColumnValues, TableFindings, filled, is_in
 from xva.book.formats.dates import tenor_days
 from xva.book.formats.spelling import nearest, pair_name
+from xva.book.schema import RATE_TYPES
 from xva.book.settings import Settings
 from xva.market.conventions import Conventions
 
@@ -30,7 +31,7 @@ def check_curves(curves: pd.DataFrame, conventions: Conventions, report: TableFi
     report.warn_percentage(curves["value"], too_large | above(_USUAL_DISCOUNT, "discount"))
 
     # An index without a curve of its own takes its currency's, so a misspelt name would go unnoticed.
-    rates = is_in(curves["type"], ["zero", "discount", "par"])
+    rates = is_in(curves["type"], RATE_TYPES)
     names = set(curves["curve"][rates].unique().tolist())
     lacking = conventions.indices.keys() - names
     for name in sorted(names - conventions.indices.keys()):

@@ -8,6 +8,7 @@ import pandas as pd
 from xva.book.findings import BookFindings, ColumnValues, TableFindings, filled, is_in
 from xva.book.formats.spelling import suggestion
 from xva.book.run_file import RUN_FILE
+from xva.book.schema import CREDIT_TYPES
 from xva.book.settings import Settings
 from xva.problems import Problem
 
@@ -35,7 +36,7 @@ _LINKS = (
     _Link("netting_sets", "funding_set", "funding_sets", "funding_set"),
 )
 _CURVE_LINKS = (
-    _CurveLink("entities", "credit_curve", ("hazard", "cds")),
+    _CurveLink("entities", "credit_curve", CREDIT_TYPES),
     _CurveLink("entities", "bond_curve", ("spread",)),
     _CurveLink("funding_sets", "borrow_curve", ("spread",)),
     _CurveLink("funding_sets", "lend_curve", ("spread",)),

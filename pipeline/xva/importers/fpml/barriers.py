@@ -34,16 +34,12 @@ def read_fx_digital(option: Element, context: TradeContext) -> list[TradePart]:
     """Return the rows of a European digital or a touch, and of its premiums."""
     option.ignore("tenorPeriod", "exerciseProcedure")
     is_touch = option.has("americanExercise")
-    exercise, payout = (
-        option.required("americanExercise" if is_touch else "europeanExercise"),
-        option.required("payout"),
-    )
+    exercise = option.required("americanExercise" if is_touch else "europeanExercise")
+    payout = option.required("payout")
     exercise.ignore("expiryTime", "cutName")
     payout.ignore("settlementInformation")
-    expiry, paid = (
-        read_day(exercise.required("expiryDate")),
-        exercise.required("latestValueDate" if is_touch else "valueDate"),
-    )
+    expiry = read_day(exercise.required("expiryDate"))
+    paid = exercise.required("latestValueDate" if is_touch else "valueDate")
     if (end := read_day(paid)) < expiry:
         raise paid.refusal(f"{end} is before the expiry, {expiry}")
     currency, amount = read_money(payout)

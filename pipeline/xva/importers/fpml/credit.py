@@ -6,14 +6,13 @@ from xva.importers.elements import Element
 from xva.importers.fpml.centres import DateAdjustment, read_adjustment, same_calendar
 from xva.importers.fpml.context import TradeContext
 from xva.importers.fpml.dates import read_date, read_day, read_frequency
+from xva.importers.fpml.periods import ROLL_DAYS
 from xva.importers.fpml.rows import TradePart, cash_flow
 from xva.importers.fpml.values import DAY_COUNTS, read_money, refuse_any
 from xva.importers.records import Row
-from xva.importers.terms import Money, Tenor, date_in, month_of
+from xva.importers.terms import CDS_SETTLEMENT_DAYS, DAY, QUARTER, Money, date_in, month_of
 
-_DAY, _QUARTER = dt.timedelta(1), Tenor(3, 0)
-_ROLL_DAYS = {str(day): day for day in range(1, 31)} | {"EOM": 31, "NONE": None}
-_SETTLEMENT_DAYS = 3
+_ROLL_DAYS = ROLL_DAYS | {"NONE": None}
 #: A fee that is due later than this after the trade would be cancelled by a default, and so is no known payment.
 _UPFRONT = dt.timedelta(14)
 #: What the reference name's curve and recovery stand for: which debt is covered, and against which events.
@@ -100,7 +99,7 @@ def _read_dates(
     end = termination.unadjusted if moves_alike else termination.adjusted()
     is_standard = termination.unadjusted.day == 20 and termination.unadjusted.month % 3 == 0
     given = periodic.child("paymentFrequency") if is_standard else periodic.required("paymentFrequency")
-    frequency = _QUARTER if given is None else read_frequency(given)
+    frequency = QUARTER if given is None else read_frequency(given)
     roll_day = None if (roll := periodic.child("rollConvention")) is None else roll.choice(_ROLL_DAYS)
     first, last, accrues_from = (
         None if (date := periodic.child(name)) is None else read_day(date)
@@ -115,10 +114,10 @@ def _read_dates(
     stated = general.child("effectiveDate") if is_index or accrues_from else general.required("effectiveDate")
     effective = None if stated is None else read_date(stated, context).adjusted()
     if effective is None and accrues_from is None:
-        accrues_from = _latest_roll(traded + _DAY, adjustment)
+        accrues_from = _latest_roll(traded + DAY, adjustment)
     start = accrues_from or effective
     assert start is not None
-    if effective not in (None, start) and max(start, effective or start) > max(context.target.as_of, traded) + 4 * _DAY:
+    if effective not in (None, start) and max(start, effective or start) > max(context.target.as_of, traded) + 4 * DAY:
         raise periodic.required("firstPeriodStartDate").refusal("is not the effective date of a swap that starts later")
     periodic.ignore("adjustedPaymentDates")
     trade: Row = {"start": start, "end": end, "calendar": adjustment.calendar, "business_day": adjustment.rule}
@@ -137,7 +136,7 @@ def _read_dates(
 def _unadjusted_roll(date: dt.date, roll_day: int, periodic: Element) -> dt.date:
     """Return the roll date that a payment date stands for, since some feeds give it adjusted."""
     roll = min((date_in(month_of(date) + step, roll_day) for step in (-1, 0, 1)), key=lambda day: abs(day - date))
-    if abs(roll - date) > 6 * _DAY:
+    if abs(roll - date) > 6 * DAY:
         raise periodic.refusal(f"its payment date {date} does not fall on its roll day, {roll_day}")
     return roll
 
@@ -182,7 +181,7 @@ def _read_fees(
         elif unadjusted is not None:
             due = adjustment.apply_to(read_day(unadjusted))
         else:
-            due = adjustment.advance([traded], _SETTLEMENT_DAYS)[0]
+            due = adjustment.advance([traded], CDS_SETTLEMENT_DAYS)[0]
         if tag == "fixedAmount" and due > max(context.target.as_of, traded + _UPFRONT):
             raise payment.refusal("a later premium, which a default would cancel, is not supported")
         currency, amount = read_money(payment.required(tag))

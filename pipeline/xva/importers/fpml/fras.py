@@ -3,12 +3,13 @@
 import datetime as dt
 
 from xva.importers.elements import Element
-from xva.importers.fpml.centres import read_adjustment, same_calendar
+from xva.importers.fpml.centres import read_adjustment
 from xva.importers.fpml.context import TradeContext
 from xva.importers.fpml.dates import read_date, read_day, read_lag
 from xva.importers.fpml.indices import read_rate_option
 from xva.importers.fpml.payments import read_payments
 from xva.importers.fpml.rows import TradePart
+from xva.importers.fpml.term_rates import fixing_columns
 from xva.importers.fpml.values import DAY_COUNTS, read_money
 from xva.importers.records import Row
 
@@ -45,17 +46,13 @@ def _rate(fra: Element, context: TradeContext) -> Row:
     if options[0] != options[-1]:
         columns["front_stub_tenors"] = " ".join(option.tenor for option in options)
 
-    offset, index = fra.required("fixingDateOffset"), context.target.conventions.indices.get(options[0].index)
+    offset = fra.required("fixingDateOffset")
     offset.ignore("adjustedDate")
     anchor = offset.child("dateRelativeTo")
     if anchor is not None and context.references.resolve(anchor) is not fra.required("adjustedEffectiveDate"):
         raise anchor.refusal("does not refer to the FRA's adjustedEffectiveDate")
     lag, calendar = read_lag(offset, before=True), read_adjustment(offset, context).calendar
-    if index is None or lag != index.fixing_lag:
-        columns["fixing_lag"] = lag
-    if calendar and (index is None or not same_calendar(calendar, index.calendar)):
-        columns["fixing_calendar"] = calendar
-    return columns
+    return columns | fixing_columns(options[0], lag, calendar, context)
 
 
 def _payment(element: Element, due: dt.date, context: TradeContext) -> Row:

@@ -15,7 +15,13 @@ from xva.importers.fpml.payments import read_payments
 from xva.importers.fpml.rows import StreamTerms, TradePart, accruing_part
 from xva.importers.fpml.schedules import read_schedule
 from xva.importers.fpml.steps import read_notionals, read_steps
-from xva.importers.fpml.streams import has_known_amounts, pass_over_cashflows, read_known_amounts, read_stream
+from xva.importers.fpml.streams import (
+    calculation_of,
+    has_known_amounts,
+    pass_over_cashflows,
+    read_known_amounts,
+    read_stream,
+)
 from xva.importers.fpml.values import DAY_COUNTS, read_flag, refuse_any
 from xva.importers.records import Row
 from xva.importers.terms import Tenor
@@ -50,7 +56,7 @@ def read_inflation_swap(swap: Element, context: TradeContext) -> list[TradePart]
         if (side := context.parties.side(stream)) in legs:
             raise stream.refusal("a second stream in the same direction is not supported in an inflation swap")
         refuse_any(stream, {"settlementProvision": "an inflation swap that settles in another currency"})
-        refuse_any(_calculation(stream), {"fxLinkedNotionalSchedule": "an inflation swap whose notional resets"})
+        refuse_any(calculation_of(stream), {"fxLinkedNotionalSchedule": "an inflation swap whose notional resets"})
         faces_zero_coupon = any(leg.columns.get("inflation") == "zero_coupon" for leg in legs.values())
         legs[side], exchanges = _read_leg(stream, context, faces_zero_coupon=faces_zero_coupon)
         flows += exchanges.cash_flows(legs[side], side)
@@ -59,10 +65,6 @@ def read_inflation_swap(swap: Element, context: TradeContext) -> list[TradePart]
         raise swap.refusal("a swap of one inflation index against another is not supported")
     row = accruing_part("leg", "inflation_swap", legs, {"underlying": indices.pop()})
     return [row, *flows, *read_payments(swap, "additionalPayment", "fee", context)]
-
-
-def _calculation(stream: Element) -> Element:
-    return stream.required("calculationPeriodAmount").required("calculation")
 
 
 def _inflation_rate(stream: Element) -> Element | None:
@@ -74,7 +76,7 @@ def _read_leg(
     stream: Element, context: TradeContext, *, faces_zero_coupon: bool
 ) -> tuple[StreamTerms, StreamExchanges]:
     """Return a stream's terms, and those of its exchanges of principal that are not indexed."""
-    calculation, rate = _calculation(stream), _inflation_rate(stream)
+    calculation, rate = calculation_of(stream), _inflation_rate(stream)
     counts_one = calculation.required("dayCountFraction").text == _ONE
     if rate is None and not (counts_one and calculation.has("fixedRateSchedule")):
         plain = read_stream(stream, context)

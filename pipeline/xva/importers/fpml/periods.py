@@ -11,8 +11,7 @@ from xva.importers.terms import ONCE, Tenor, date_in, month_of, third_wednesday
 
 MAX_PERIODS = 10_000
 WEEKDAYS = {name: number for number, name in enumerate(("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN"))}
-
-_ROLL_DAYS = {str(day): day for day in range(1, 31)} | {"EOM": 31}
+ROLL_DAYS = {str(day): day for day in range(1, 31)} | {"EOM": 31}
 _STUB_TYPES = {name: name for name in ("ShortInitial", "LongInitial", "ShortFinal", "LongFinal")}
 
 
@@ -160,7 +159,7 @@ def _read_roll(element: Element, frequency: Tenor, usual_day: int, anchor: dt.da
         ):
             raise convention.refusal(f"{convention.text} contradicts periods of {frequency} that roll from {anchor}")
         return Roll(frequency)
-    roll = Roll(frequency, is_imm=True) if convention.text == "IMM" else Roll(frequency, convention.choice(_ROLL_DAYS))
+    roll = Roll(frequency, is_imm=True) if convention.text == "IMM" else Roll(frequency, convention.choice(ROLL_DAYS))
     if frequency.days:
         raise convention.refusal(f"{convention.text} contradicts periods of {frequency}")
     return roll

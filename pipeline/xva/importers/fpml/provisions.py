@@ -13,12 +13,13 @@ from xva.importers.fpml.streams import Stream
 from xva.importers.records import Row
 from xva.importers.terms import position
 
-#: The methods of cash settlement that pay a trade's value.
-_AT_VALUE = (
-    *("cashPriceMethod", "cashPriceAlternateMethod", "collateralizedCashPriceMethod", "zeroCouponYieldAdjustedMethod"),
-    *("crossCurrencyMethod", "midMarketValuation", "replacementValue"),
+#: The methods of cash settlement that pay a swap's value, and those that pay the value of any trade that breaks.
+AT_SWAP_VALUE = (
+    *("cashPriceMethod", "cashPriceAlternateMethod", "collateralizedCashPriceMethod"),
+    "zeroCouponYieldAdjustedMethod",
 )
-#: The business days by which a break's value may be struck before it, or paid after it.
+_AT_VALUE = (*AT_SWAP_VALUE, "crossCurrencyMethod", "midMarketValuation", "replacementValue")
+#: The business days by which a cash amount may be valued before its break or exercise, or paid after it.
 _PROMPT = 5
 
 
@@ -82,14 +83,22 @@ def _check_settled_at_value(clause: Element) -> None:
     cash.ignore(method.name, "cashSettlementValuationTime")
 
 
+def is_prompt(date: Element, day: dt.date | None, context: TradeContext) -> bool:
+    """Say whether the date on which cash is valued or paid is within a few business days of its break or exercise.
+
+    `day` is the day of that event, or None if it has several. Only a relative date can be near each of several.
+    """
+    offset = date.child("relativeDate") or date
+    if offset.has("dateRelativeTo"):
+        return read_lag(offset, before=offset.required("periodMultiplier").whole() < 0) <= _PROMPT
+    if (listed := date.child("adjustableDates")) is None or day is None:
+        return False
+    return abs(read_date(listed, context).unadjusted - day) <= LONGEST_MOVE
+
+
 def _check_prompt(cash: Element, day: dt.date, context: TradeContext) -> None:
     for name in ("cashSettlementValuationDate", "cashSettlementPaymentDate"):
         if (element := cash.child(name)) is not None:
-            offset, listed = element.child("relativeDate") or element, element.child("adjustableDates")
-            if offset.has("dateRelativeTo"):
-                is_prompt = read_lag(offset, before=offset.required("periodMultiplier").whole() < 0) <= _PROMPT
-            else:
-                is_prompt = listed is not None and abs(read_date(listed, context).unadjusted - day) <= LONGEST_MOVE
-            if not is_prompt:
+            if not is_prompt(element, day, context):
                 raise element.refusal("is not within a few business days of the break")
             cash.ignore(name)

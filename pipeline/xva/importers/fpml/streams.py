@@ -37,12 +37,14 @@ def has_known_amounts(element: Element) -> bool:
     return element.required("calculationPeriodAmount").has("knownAmountSchedule")
 
 
+def calculation_of(stream: Element) -> Element:
+    """Return the element that holds a stream's notional, rate and day count."""
+    return stream.required("calculationPeriodAmount").required("calculation")
+
+
 def read_stream(element: Element, context: TradeContext) -> Stream:
     """Read a stream whose amounts are calculated. If its notional resets, the caller must still give it a notional."""
-    side, calculation = (
-        context.parties.side(element),
-        element.required("calculationPeriodAmount").required("calculation"),
-    )
+    side, calculation = context.parties.side(element), calculation_of(element)
     pass_over_cashflows(element, context)
     schedule, exchanges = read_schedule(element, context), read_exchanges(element)
     leg, reset = StreamTerms(schedule, date_columns(schedule, exchanges_notional=bool(exchanges))), None

@@ -4,11 +4,10 @@ import datetime as dt
 
 from xva.importers.elements import Element
 from xva.importers.fpml.context import TradeContext
-from xva.importers.fpml.dates import LONGEST_MOVE, read_date, read_lag
 from xva.importers.fpml.exercises import read_exercise_dates
 from xva.importers.fpml.parties import OTHER_SIDE
 from xva.importers.fpml.payments import read_payments
-from xva.importers.fpml.provisions import read_break, with_break
+from xva.importers.fpml.provisions import AT_SWAP_VALUE, is_prompt, read_break, with_break
 from xva.importers.fpml.rows import TradePart, accruing_part
 from xva.importers.fpml.streams import Stream
 from xva.importers.fpml.swaps import read_option_streams
@@ -16,11 +15,6 @@ from xva.importers.fpml.values import PRODUCT_LABELS, read_currency, read_flag, 
 from xva.importers.records import Row
 from xva.importers.terms import position
 
-#: The methods of cash settlement that pay the swap's value.
-_AT_VALUE = (
-    *("cashPriceMethod", "cashPriceAlternateMethod", "collateralizedCashPriceMethod"),
-    "zeroCouponYieldAdjustedMethod",
-)
 _AT_PAR_YIELD = dict.fromkeys(
     ("parYieldCurveAdjustedMethod", "parYieldCurveUnadjustedMethod"), "cash settlement by a par yield annuity"
 )
@@ -88,7 +82,7 @@ def _settles_in_cash(swaption: Element, currency: str, expiries: list[dt.date], 
 
 def _check_cash_amount(cash: Element, currency: str) -> None:
     refuse_any(cash, _AT_PAR_YIELD)
-    method = next((method for name in _AT_VALUE if (method := cash.child(name))), None)
+    method = next((method for name in AT_SWAP_VALUE if (method := cash.child(name))), None)
     if method is None:
         cash.ignore("cashSettlementValuationTime", "cashSettlementValuationDate", "cashSettlementPaymentDate")
         cash.check_all_read()
@@ -112,12 +106,6 @@ def _check_cash_dates(cash: Element, expiries: list[dt.date], context: TradeCont
         offset = element.child("relativeDate") or element
         if offset.has("dateRelativeTo"):
             context.references.resolve(offset.required("dateRelativeTo"))
-            before = offset.required("periodMultiplier").whole() < 0
-            is_prompt = read_lag(offset, before=before) <= 5
-        elif (listed := element.child("adjustableDates")) is not None and len(expiries) == 1:
-            is_prompt = abs(read_date(listed, context).unadjusted - expiries[0]) <= LONGEST_MOVE
-        else:
-            is_prompt = False
-        if not is_prompt:
+        if not is_prompt(element, expiries[0] if len(expiries) == 1 else None, context):
             raise element.refusal("is not within a few business days of exercise")
         cash.ignore(name)

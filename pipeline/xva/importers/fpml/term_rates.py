@@ -35,10 +35,7 @@ def read_term_fixings(
     offset.ignore("adjustedDate")
 
     columns: Row = {"in_arrears": True} if in_arrears else {}
-    if index is None or lag != index.fixing_lag:
-        columns["fixing_lag"] = lag
-    if fixing.calendar and (index is None or not same_calendar(fixing.calendar, index.calendar)):
-        columns["fixing_calendar"] = fixing.calendar
+    columns |= fixing_columns(option, lag, fixing.calendar, context)
     if index is not None and not fixing.calendar:
         fixing = replace(fixing, calendar=index.calendar)
 
@@ -56,6 +53,17 @@ def read_term_fixings(
             day = reset.apply([periods.adjusted()[in_arrears]])
             if read_offset(initial, context).apply(day) != fixing.apply(fixing.advance(day, -lag)):
                 raise initial.refusal("a first period that fixes by an offset of its own is not supported")
+    return columns
+
+
+def fixing_columns(option: FloatingRateOption, lag: int, calendar: str, context: TradeContext) -> Row:
+    """Return a leg's `fixing_lag` and `fixing_calendar`, leaving out those that repeat the index's own terms."""
+    index = context.target.conventions.indices.get(option.index)
+    columns: Row = {}
+    if index is None or lag != index.fixing_lag:
+        columns["fixing_lag"] = lag
+    if calendar and (index is None or not same_calendar(calendar, index.calendar)):
+        columns["fixing_calendar"] = calendar
     return columns
 
 

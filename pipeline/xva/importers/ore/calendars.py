@@ -8,7 +8,7 @@ import numpy as np
 
 from xva.importers.elements import Element
 from xva.importers.ore.booking import Booking
-from xva.importers.terms import Tenor
+from xva.importers.terms import DAY, Tenor
 from xva.market.calendars import BusinessCentre, Calendar
 from xva.market.conventions import centre_names
 
@@ -78,15 +78,18 @@ _CONVENTIONS = {
     }.items()
     for spelling in spellings.split(",")
 }
-_DAY = dt.timedelta(1)
 
 
 def read_convention(parent: Element, name: str, default: str) -> str:
+    """Return the book's keyword for a child's business-day convention, or `default` if it gives none."""
     return default if (element := parent.filled(name)) is None else element.choice(_CONVENTIONS)
 
 
 def read_calendar(parent: Element, name: str, booking: Booking, default: str = NO_HOLIDAYS) -> str:
-    """The book's name for a calendar. One that is not built in keeps ORE's name, for market/holidays to define."""
+    """Return the book's name for a calendar.
+
+    One that is not built in keeps ORE's name, for market/holidays to define.
+    """
     if (element := parent.filled(name)) is None:
         return default
     if (parts := _parts(element.text)) is None:
@@ -95,7 +98,7 @@ def read_calendar(parent: Element, name: str, booking: Booking, default: str = N
 
 
 def currencies_calendar(booking: Booking, *currencies: str) -> str:
-    """The calendar on which ORE fixes an exchange rate, unless its conventions name another."""
+    """Return the calendar on which ORE fixes an exchange rate, unless its conventions name another."""
     has_calendar = booking.target.conventions.has_calendar
     names = {"US-SET" if code == "USD" else code for code in currencies}
     return "+".join(sorted(filter(has_calendar, names))) or "WEEKENDS"
@@ -142,10 +145,13 @@ class DayCalendar:
         return self.advance(day, -direction, rule) if rule[0] == "m" and moved.month != day.month else moved
 
     def advance(self, day: dt.date, count: int, rule: str) -> dt.date:
-        """The day `count` business days later, or earlier if negative. A count of 0 adjusts the day by `rule`."""
+        """Return the day `count` business days later, or earlier if negative.
+
+        A count of 0 adjusts the day by `rule`.
+        """
         if not count:
             return self.adjust(day, rule)
-        step = _DAY if count > 0 else -_DAY
+        step = DAY if count > 0 else -DAY
         for _ in range(abs(count)):
             day += step
             while not self.is_open(day):
@@ -153,7 +159,7 @@ class DayCalendar:
         return day
 
     def before(self, day: dt.date, period: Tenor, is_in_weeks: bool, rule: str) -> dt.date:
-        """The day that a period before `day` gives. As in ORE, a period written in days counts business days."""
+        """Return the day that a period before `day` gives. As in ORE, a period written in days counts business days."""
         if period.months or is_in_weeks:
             return self.adjust(period.after(day, -1), rule)
         return self.advance(day, -period.days, rule)
@@ -164,7 +170,7 @@ _TABLES: dict[tuple[str, tuple[BusinessCentre | None, ...]], DayCalendar] = {}
 
 
 def business_days(name: str, booking: Booking, needed_by: Element) -> DayCalendar:
-    """The business days of a calendar. If the book lacks it, the element that needs them is refused."""
+    """Return the business days of a calendar. If the book lacks it, the element that needs them is refused."""
     conventions = booking.target.conventions
     key = (name, tuple(map(conventions.holidays.get, centre_names(name))))
     if key not in _TABLES:

@@ -5,7 +5,7 @@ from xva.importers.ore import values
 from xva.importers.ore.booking import Booking
 from xva.importers.ore.leg_rows import leg_rows
 from xva.importers.ore.options import book_premiums, is_cash_settled, read_exercise_dates, read_position
-from xva.importers.ore.swaptions import notice_dates, read_option_legs
+from xva.importers.ore.swaptions import dates_before, notice_dates, read_option_legs
 from xva.importers.terms import position
 
 
@@ -20,9 +20,7 @@ def book_callable_swap(data: Element, booking: Booking) -> None:
         method.choice({"PhysicalOTC": None, "PhysicalCleared": None})
     is_long, legs = read_position(option, "LongShort"), read_option_legs(data, booking)
     dates = notice_dates(option, read_exercise_dates(option, booking, "European", "Bermudan"), legs, booking)
-    end = max(leg.schedule.rolls.end for leg in legs.values())
-    if not (dates := [day for day in dates if day < end]):
-        raise option.refusal("has no exercise date before the swap's end")
+    dates = dates_before(max(leg.schedule.rolls.end for leg in legs.values()), dates, option)
     row, steps = leg_rows("cancellable_swap", legs)
     booking.add(row | {"position": position(is_long), "expiry": " ".join(map(str, dates))}, steps)
     book_premiums(option, is_long, booking)

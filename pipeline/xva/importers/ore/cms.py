@@ -6,7 +6,7 @@ from xva.importers.ore.booking import Booking
 from xva.importers.ore.floating import read_lists
 from xva.importers.ore.indices import swap_rate_in_book
 from xva.importers.ore.schedules import LegSchedule
-from xva.importers.ore.steps import PeriodValues
+from xva.importers.ore.steps import PeriodValues, is_bounded
 from xva.importers.records import Row
 
 
@@ -23,4 +23,4 @@ def read_cms(
         terms["fixing_lag"] = lag
     if values.flag(data, "IsInArrears"):
         terms["in_arrears"] = True
-    return values.flag(data, "NakedOption") and ("cap" in steps or "floor" in steps)
+    return values.flag(data, "NakedOption") and is_bounded(steps)

@@ -139,8 +139,7 @@ def _last_pricing_dates(leg: _CommodityLeg, calendar: str, is_averaged: bool, bo
 def _plain_rolls(leg: _CommodityLeg, calendar: str) -> Row | None:
     """Return the leg's dates in the few columns that a commodity swap has, or None if those cannot state them."""
     rolls = leg.schedule.rolls
-    rules = {rolls.business_day, rolls.start_business_day, rolls.end_business_day}
-    is_plain = len(rules) == 1 and (rules == {"unadjusted"} or rolls.calendar == calendar)
+    is_plain = len(rolls.rules) == 1 and (rolls.rules == {"unadjusted"} or rolls.calendar == calendar)
     if not is_plain or rolls.first_regular_date or rolls.last_regular_date or rolls.roll_day is not None:
         return None
     return {

@@ -10,14 +10,13 @@ from xva.importers.ore.calendars import NO_HOLIDAYS, business_days, read_calenda
 from xva.importers.ore.day_counts import may_differ, nearest_day_count, read_day_count
 from xva.importers.ore.exchanges import refuse_notional_exchanges
 from xva.importers.ore.leg_rows import leg_rows, without_noise
-from xva.importers.ore.legs import CouponLeg, read_payer, read_payments
+from xva.importers.ore.legs import CouponLeg, check_notionals, read_payer, read_payments
 from xva.importers.ore.rolls import DateTerms
-from xva.importers.ore.schedules import LegSchedule, RuleBlock
+from xva.importers.ore.schedules import LegSchedule, RuleBlock, read_start_and_end
 from xva.importers.ore.steps import amortised, read_steps
 from xva.importers.records import Row
-from xva.importers.terms import Tenor, date_in, month_of
+from xva.importers.terms import CDS_SETTLEMENT_DAYS, DAY, QUARTER, date_in, month_of
 
-_DAY, _QUARTER = dt.timedelta(1), Tenor(3, 0)
 #: The rules whose dates are the 20th of March, June, September and December. The first two give a full first premium.
 _STANDARD_RULES = ("CDS", "CDS2015")
 _TWENTIETH_RULES = (*_STANDARD_RULES, "OldCDS", "TwentiethIMM")
@@ -25,7 +24,6 @@ _TWENTIETH_RULES = (*_STANDARD_RULES, "OldCDS", "TwentiethIMM")
 _SHORTEST_STUB = dt.timedelta(30)
 _WITH_LAST_DAY = ("A360 (Incl Last)", "Actual/360 (Incl Last)", "ACT/360 (Incl Last)")
 _PAYMENT_TIMES = {"atDefault": "at_default", "atPeriodEnd": "period_end"}
-_SETTLEMENT_DAYS = 3
 #: What a basket records of a name that has defaulted.
 _DEFAULT_RECORDS = (
     *("PriorNotional", "PriorWeight", "RecoveryRate", "AuctionDate"),
@@ -42,7 +40,7 @@ class _Swap(NamedTuple):
 
     def book(self, booking: Booking, name: str, share: float = 1.0, *, fee_share: float = 1.0, part: str = "") -> None:
         """Book a share of the notional as protection on `name`."""
-        side = "pay" if self.leg.is_paid else "receive"
+        side = self.leg.side
         row, steps = leg_rows("cds", {side: self.leg})
         for each, column in ((row, f"{side}_notional"), *((step, "notional") for step in steps)):
             if isinstance(notional := each.get(column), float):
@@ -110,7 +108,7 @@ def _read_basket(basket: Element, leg: CouponLeg, booking: Booking) -> dict[str,
 
 def _read_swap(data: Element, booking: Booking) -> _Swap:
     leg, is_standard, accrues_on_end = _read_premiums(data.required("LegData"), booking)
-    side, rolls, payments = "pay" if leg.is_paid else "receive", leg.schedule.rolls, leg.payments
+    side, rolls, payments = leg.side, leg.schedule.rolls, leg.payments
     rule = "unadjusted" if payments.calendar == NO_HOLIDAYS else payments.convention
     time = "at_default" if values.flag(data, "PaysAtDefaultTime", True) else "period_end"
     if (given := data.filled("ProtectionPaymentTime")) is not None:
@@ -133,13 +131,13 @@ def _opening(data: Element, leg: CouponLeg, booking: Booking, *, is_standard: bo
     """Return the columns that say when protection starts, and what is refunded and when."""
     first, as_of = leg.schedule.dates[0], booking.target.as_of
     protected = values.optional_date(data, "ProtectionStart") or first
-    traded = values.optional_date(data, "TradeDate") or (protected if is_standard else protected - _DAY)
+    traded = values.optional_date(data, "TradeDate") or (protected if is_standard else protected - DAY)
     lag, paid = values.lag(data, "CashSettlementDays"), values.optional_date(data, "UpfrontDate")
     days = business_days(leg.schedule.calendar, booking, data)
-    paid = paid or days.advance(traded, _SETTLEMENT_DAYS if lag is None else lag, leg.payments.convention)
+    paid = paid or days.advance(traded, CDS_SETTLEMENT_DAYS if lag is None else lag, leg.payments.convention)
     rebates = values.flag(data, "RebatesAccrual", True) and traded >= first
-    start = max(traded, first) if is_standard else first - _DAY
-    if max(protected - _DAY, start) > max(as_of, traded) and abs(protected - _DAY - start) > _DAY:
+    start = max(traded, first) if is_standard else first - DAY
+    if max(protected - DAY, start) > max(as_of, traded) and abs(protected - DAY - start) > DAY:
         cause = "protection that starts later, and apart from the premiums, is not supported"
         raise data.required("ProtectionStart").refusal(cause)
     if is_standard:
@@ -176,8 +174,7 @@ def _read_premiums(element: Element, booking: Booking) -> tuple[CouponLeg, bool,
     if not rates or not notionals:
         raise element.refusal("has no Notionals/Notional" if rates else "has no FixedLegData/Rates/Rate")
     notionals = amortised(element, notionals, schedule, rates, day_count)
-    if min(notionals) < 0 or not max(notionals):
-        raise element.required("Notionals").refusal("a notional is negative, or all of them are zero")
+    check_notionals(element, notionals)
     steps = {"rate": rates, "notional": notionals}
     leg = CouponLeg(element, read_payer(element), currency, schedule, payments, dict(terms), steps)
     return leg, rule in _STANDARD_RULES, accrues_on_end
@@ -185,10 +182,8 @@ def _read_premiums(element: Element, booking: Booking) -> tuple[CouponLeg, bool,
 
 def _read_twentieths(block: Element, rule: str, booking: Booking) -> RuleBlock:
     """Read `Rules` that roll on the 20th of March, June, September and December, and move the end onto such a day."""
-    start, end = values.date(block.required("StartDate")), values.date(block.required("EndDate"))
-    if end <= start:
-        raise block.required("EndDate").refusal(f"{end} is not after the start, {start}")
-    if values.period(block.required("Tenor")) != _QUARTER:
+    start, end = read_start_and_end(block)
+    if values.period(block.required("Tenor")) != QUARTER:
         raise block.required("Tenor").refusal(f"must be 3M under the rule {rule}")
     values.refuse_filled(block, f"is not supported under the rule {rule}", "FirstDate", "LastDate")
     for name in ("EndOfMonth", "RemoveFirstDate", "RemoveLastDate", "AdjustEndDateToPreviousMonthEnd"):
@@ -199,16 +194,16 @@ def _read_twentieths(block: Element, rule: str, booking: Booking) -> RuleBlock:
     end_convention = read_convention(block, "TermConvention", convention)
     if calendar == NO_HOLIDAYS:
         convention = end_convention = "unadjusted"
-    end, regular, start_convention = _next_roll(end), _next_roll(start + _DAY), convention
+    end, regular, start_convention = _next_roll(end), _next_roll(start + DAY), convention
     if rule in _STANDARD_RULES:
         # Under these rules ORE leaves the end unadjusted, whatever TermConvention says.
-        first = _QUARTER.after(regular, -1)
+        first = QUARTER.after(regular, -1)
         is_late = business_days(calendar, booking, block).adjust(first, convention) > start
-        rolls = _QUARTER.after(first, -1) if is_late else first, end, _QUARTER, calendar
+        rolls = QUARTER.after(first, -1) if is_late else first, end, QUARTER, calendar
         return RuleBlock(DateTerms(*rolls, convention, convention, "unadjusted"))
     if rule == "OldCDS":
-        regular, start_convention = _QUARTER.after(regular, int(regular - start < _SHORTEST_STUB)), "unadjusted"
-    rolls = start, end, _QUARTER, calendar
+        regular, start_convention = QUARTER.after(regular, int(regular - start < _SHORTEST_STUB)), "unadjusted"
+    rolls = start, end, QUARTER, calendar
     return RuleBlock(DateTerms(*rolls, convention, start_convention, end_convention, False, min(regular, end)))
 
 

@@ -75,9 +75,9 @@ def exchange_keyword(leg: CouponLeg, exchanges: LegExchanges, booking: Booking) 
 
 def book_exchanges(leg: CouponLeg, exchanges: LegExchanges, booking: Booking, part: str) -> None:
     """Book each exchange as a payment of its own."""
-    sign = -1 if leg.is_paid else 1
     payments = [
-        (exchanges.payments.date(day, booking, leg.element), sign * amount) for day, amount in _amounts(leg, exchanges)
+        (exchanges.payments.date(day, booking, leg.element), leg.sign * amount)
+        for day, amount in _amounts(leg, exchanges)
     ]
     booking.add_payments(part, leg.currency, payments)
 
@@ -102,7 +102,7 @@ def read_reset(reset: Element, leg: CouponLeg, other: CouponLeg | None, booking:
     notionals = other.steps.get("notional", []) if other is not None and other.currency == currency else []
     if not notionals or not all(math.isclose(notional, amount, rel_tol=1e-12) for notional in notionals):
         raise reset.refusal(f"needs a leg the other way whose notional is {currency} {amount:,.2f} throughout")
-    row: Row = {"notional_reset": "pay" if leg.is_paid else "receive"}
+    row: Row = {"notional_reset": leg.side}
     if "notional" not in leg.steps:
         row["reset_first_period"] = True
     leg.steps["notional"] = leg.steps.get("notional", [amount])[:1]

@@ -5,7 +5,7 @@ from xva.importers.ore import values
 from xva.importers.ore.booking import Booking
 from xva.importers.ore.indices import RateIndex
 from xva.importers.ore.schedules import LegSchedule
-from xva.importers.ore.steps import PeriodValues, read_steps
+from xva.importers.ore.steps import PeriodValues, is_bounded, read_steps
 from xva.importers.records import Row
 
 _LISTS = (
@@ -32,7 +32,7 @@ def read_floating(
         _include_spread(data, index, schedule, terms, steps)
     else:
         _read_term(data, index, schedule, booking, terms, steps)
-    return values.flag(data, "NakedOption") and _is_bounded(steps)
+    return values.flag(data, "NakedOption") and is_bounded(steps)
 
 
 def read_lists(data: Element, schedule: LegSchedule, booking: Booking, steps: dict[str, PeriodValues]) -> None:
@@ -60,10 +60,6 @@ def read_strikes(cap_floor: Element, data: Element, schedule: LegSchedule, booki
     return strikes
 
 
-def _is_bounded(steps: dict[str, PeriodValues]) -> bool:
-    return "cap" in steps or "floor" in steps
-
-
 def _read_term(
     data: Element, index: RateIndex, schedule: LegSchedule, booking: Booking, terms: Row, steps: dict[str, PeriodValues]
 ) -> None:
@@ -76,7 +72,7 @@ def _read_term(
     is_averaged, includes_spread = values.flag(data, "IsAveraged"), values.flag(data, "IncludeSpread")
     if values.flag(data, "HasSubPeriods"):
         is_geared = "gearing" in steps and not is_averaged
-        if is_in_arrears or is_geared or _is_bounded(steps):
+        if is_in_arrears or is_geared or is_bounded(steps):
             cause = "sub-periods are not supported with arrears, caps or floors, nor with a gearing if they compound"
             raise data.required("HasSubPeriods").refusal(cause)
         # ORE fixes each sub-period by the index's own lag, whatever FixingDays says.
@@ -132,7 +128,7 @@ def _read_overnight(data: Element, booking: Booking, terms: Row, steps: dict[str
         terms["lockout"] = cutoff
 
     is_averaged = values.flag(data, "IsAveraged")
-    is_daily = values.flag(data, "LocalCapFloor") and _is_bounded(steps)
+    is_daily = values.flag(data, "LocalCapFloor") and is_bounded(steps)
     if is_averaged:
         terms["compounding"] = "average"
     if is_daily:
@@ -148,12 +144,11 @@ def _include_spread(
     if terms.get("compounding") == "average" and "daily_bounds" not in terms:
         return
     rolls = schedule.rolls
-    rules = (rolls.business_day, rolls.start_business_day, rolls.end_business_day)
     is_plain = not terms.keys() & {"observation_shift", "lockout"} and steps.keys() == {"rate"}
     if (
         not is_plain
         or rolls.calendar != index.calendar
-        or "unadjusted" in rules
+        or "unadjusted" in rolls.rules
         or terms["day_count"] != index.day_count
     ):
         cause = "is supported only on the index's own calendar and day count, with no gearing, bound, shift or cut-off"

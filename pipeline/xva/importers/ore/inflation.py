@@ -8,7 +8,7 @@ from xva.importers.ore import values
 from xva.importers.ore.booking import Booking
 from xva.importers.ore.day_counts import nearest_day_count, read_whole_day_count, year_fractions
 from xva.importers.ore.leg_rows import leg_rows, without_noise
-from xva.importers.ore.legs import CouponLeg, PaymentRule, read_payer, read_payments, refuse_unsupported
+from xva.importers.ore.legs import CouponLeg, PaymentRule, read_payer, read_payments, refuse_unsupported, scale_rates
 from xva.importers.ore.rolls import DateTerms
 from xva.importers.ore.schedules import LegSchedule, listed_dates
 from xva.importers.ore.steps import amortised, in_period, read_steps
@@ -133,10 +133,8 @@ def _read_cpi(leg: CouponLeg, data: Element, day_count: str, booking: Booking, p
 
 def _read_redemption(element: Element, data: Element) -> Row:
     """Return the columns of the final payment, or none if there is none. ORE makes no other exchange on a CPI leg."""
-    is_growth, exchanges = (
-        values.flag(data, "SubtractInflationNotional"),
-        element.required("Notionals").filled("Exchanges"),
-    )
+    is_growth = values.flag(data, "SubtractInflationNotional")
+    exchanges = element.required("Notionals").filled("Exchanges")
     element.ignore("NotionalPaymentLag")
     columns: Row = {"redemption": "growth" if is_growth else "indexed"}
     for name in ("Floor", "Cap"):
@@ -167,21 +165,15 @@ def _add_redemption(leg: CouponLeg, columns: Row, booking: Booking, part: str) -
         leg.terms |= columns
     elif steps["notional"][0]:
         own = CouponLeg(leg.element, leg.is_paid, leg.currency, schedule, payments, leg.terms | columns, steps)
-        booking.add(*inflation_rows({"pay" if leg.is_paid else "receive": own}), part=f"{part}-notional")
+        booking.add(*inflation_rows({leg.side: own}), part=f"{part}-notional")
         booking.warn("Its indexed notional is booked as a part, which capital and scheduled margin count on its own")
 
 
 def _match_accruals(leg: CouponLeg, day_count: str, booking: Booking) -> None:
-    """Scale the rates of the periods that the book's nearest day count measures differently, to keep their amounts."""
+    """Scale the rates if the book's nearest day count measures some period differently."""
     theirs, ours = (year_fractions(each, leg.schedule.dates) for each in (day_count, nearest_day_count(day_count)))
     if theirs == ours:
         return
     if not all(ours):
         raise leg.element.required("DayCounter").refusal("is not supported on a leg with a period of one day")
-    if leg.terms["inflation"] == "year_on_year":
-        leg.steps.setdefault("gearing", [1.0])
-    for name in leg.steps.keys() - {"notional"}:
-        leg.steps[name] = [in_period(leg.steps[name], at) * (theirs[at] / ours[at]) for at in range(len(ours))]
-    booking.warn(
-        f"{day_count} is booked as {nearest_day_count(day_count)}, with the rate scaled in periods where they differ"
-    )
+    scale_rates(leg, day_count, booking, is_geared=leg.terms["inflation"] == "year_on_year")

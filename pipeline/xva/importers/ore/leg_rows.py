@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from xva.importers.ore.legs import CouponLeg, payment_terms
 from xva.importers.ore.rolls import THIRD_WEDNESDAY
-from xva.importers.ore.steps import PeriodValues, in_period
+from xva.importers.ore.steps import PeriodValues, in_period, is_bounded
 from xva.importers.records import Row
 from xva.importers.terms import ONCE
 
@@ -80,7 +80,7 @@ def _with_bounds_on_index(leg: CouponLeg) -> dict[str, PeriodValues]:
     Each becomes (bound - spread) / gearing, so a negative gearing swaps the cap and the floor.
     """
     steps = leg.steps
-    if not ("cap" in steps or "floor" in steps) or leg.terms.get("daily_bounds"):
+    if not is_bounded(steps) or leg.terms.get("daily_bounds"):
         return steps
     gearings, spreads = steps.get("gearing", [1.0]), steps.get("rate", [0.0])
     if not (min(gearings) > 0 or max(gearings) < 0):

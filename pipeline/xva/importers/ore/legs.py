@@ -51,6 +51,16 @@ class CouponLeg:
     is_naked: bool = False
 
     @property
+    def side(self) -> str:
+        """The prefix of the leg's columns in a book: `pay` or `receive`."""
+        return "pay" if self.is_paid else "receive"
+
+    @property
+    def sign(self) -> int:
+        """The sign of the leg's payments to the bank."""
+        return -1 if self.is_paid else 1
+
+    @property
     def rate_data(self) -> Element:
         """The element that holds a floating or a CMS leg's own terms."""
         return self.element.required(f"{self.element.required('LegType').text}LegData")
@@ -86,9 +96,8 @@ def read_leg(element: Element, kind: str, booking: Booking, *, bounded_by: Eleme
         if not rates:
             raise data.refusal("has no Rates/Rate")
     if notionals := read_steps(element, "Notionals", "Notional", schedule, booking):
-        leg.steps["notional"] = notionals = amortised(element, notionals, schedule, rates, day_count)
-        if min(notionals) < 0 or not max(notionals):
-            raise element.required("Notionals").refusal("a notional is negative, or all of them are zero")
+        leg.steps["notional"] = amortised(element, notionals, schedule, rates, day_count)
+        check_notionals(element, leg.steps["notional"])
     elif not element.required("Notionals").has("FXReset"):
         raise element.required("Notionals").refusal("has no Notional")
     if kind != "ZeroCouponFixed" and may_differ(day_count, schedule.rolls):
@@ -122,9 +131,7 @@ def payment_terms(leg: CouponLeg) -> Row:
         return {}
     terms: Row = {"payment_lag": payments.lag} if payments.lag else {}
     is_own = payments.calendar != rolls.calendar
-    if payments.convention != "unadjusted" and (
-        is_own or "unadjusted" in (rolls.business_day, rolls.start_business_day, rolls.end_business_day)
-    ):
+    if payments.convention != "unadjusted" and (is_own or "unadjusted" in rolls.rules):
         terms["payment_business_day"] = payments.convention
     if terms and is_own:
         terms["payment_calendar"] = payments.calendar
@@ -139,8 +146,28 @@ def refuse_unsupported(leg: Element, day_count: str) -> None:
         raise last.refusal("a day count of the last period's own is not supported")
 
 
+def check_notionals(leg: Element, notionals: PeriodValues) -> None:
+    """Refuse a leg whose notionals a book cannot hold."""
+    if min(notionals) < 0 or not max(notionals):
+        raise leg.required("Notionals").refusal("a notional is negative, or all of them are zero")
+
+
+def scale_rates(leg: CouponLeg, day_count: str, booking: Booking, *, is_geared: bool) -> None:
+    """Scale each period's rates by its length under `day_count` over that under the book's nearest day count.
+
+    That keeps the periods' amounts. A leg that `is_geared` follows an index, which is scaled through its gearing.
+    """
+    nearest = nearest_day_count(day_count)
+    theirs, ours = (year_fractions(each, leg.schedule.dates) for each in (day_count, nearest))
+    if is_geared:
+        leg.steps.setdefault("gearing", [1.0])
+    for name in leg.steps.keys() - {"notional"}:
+        leg.steps[name] = [in_period(leg.steps[name], at) * (theirs[at] / ours[at]) for at in range(len(ours))]
+    booking.warn(f"{day_count} is booked as {nearest}, with the rate scaled in periods where they differ")
+
+
 def _match_accruals(leg: CouponLeg, day_count: str, booking: Booking) -> None:
-    """Scale the rates of the periods that the book's nearest day count measures differently, to keep their amounts."""
+    """Scale the rates if a period touches the end of February, or refuse a leg whose amounts that would not keep."""
     dates = leg.schedule.dates
     if not any(day.month == 2 and day.day >= 28 for day in dates):
         return
@@ -151,10 +178,4 @@ def _match_accruals(leg: CouponLeg, day_count: str, booking: Booking) -> None:
         raise leg.element.required("DayCounter").refusal(
             "its rule for the end of February is not supported on this leg"
         )
-    if "index" in leg.terms:
-        leg.steps.setdefault("gearing", [1.0])
-    for name in leg.steps.keys() - {"notional"}:
-        leg.steps[name] = [in_period(leg.steps[name], at) * (theirs[at] / ours[at]) for at in range(len(ours))]
-    booking.warn(
-        f"{day_count} is booked as {nearest_day_count(day_count)}, with the rate scaled in periods where they differ"
-    )
+    scale_rates(leg, day_count, booking, is_geared="index" in leg.terms)

@@ -29,7 +29,7 @@ _PRICE_INDICES = (
 )
 _FUTURE = re.compile(r".*-\d{4}-\d\d(-\d\d)?")
 #: ORE moves a date of its grid to the next business day, which is never further away than this.
-_LONGEST_HOLIDAY = 7
+LONGEST_HOLIDAY = 7
 
 
 @dataclass
@@ -181,7 +181,7 @@ def _grid(
         if day > as_of:
             grid[day] = (number, cells)
     late_weekdays = [delay > 0 for delay, is_weekday in delays if is_weekday]
-    if any(not 0 <= delay <= _LONGEST_HOLIDAY for delay, _ in delays) or sum(late_weekdays) > len(late_weekdays) / 2:
+    if any(not 0 <= delay <= LONGEST_HOLIDAY for delay, _ in delays) or sum(late_weekdays) > len(late_weekdays) / 2:
         result.problems.append((2, f"its dates do not lie their tenors after {as_of}, so it is another day's report"))
     elif not grid:
         result.problems.append((1, f"the report has no date after {as_of}"))

@@ -74,7 +74,7 @@ def _csa(csa: Element, target: Target, warnings: list[str]) -> Row:
 
 
 def _check_collateral(csa: Element, currency: str, target: Target, warnings: list[str]) -> None:
-    """A book's collateral is cash that earns the risk-free rate and a spread. Warn of anything else."""
+    """Warn of any collateral but cash that earns the risk-free rate and a spread, which is all that a book holds."""
     if csa.filled("Index") is not None and (index := RateIndex(csa, "Index", target.conventions)).tenor is not None:
         warnings.append(f"Collateral earns the risk-free rate here, and not {index.name}")
     eligible = csa.filled("EligibleCollaterals")

@@ -72,6 +72,7 @@ def read_european(option: Element, booking: Booking) -> EuropeanOption:
 
 
 def read_payment_date(option: Element, expiry: dt.date, booking: Booking) -> dt.date:
+    """Return the day on which an option pays, which is its expiry unless its `PaymentData` gives a later one."""
     if (data := option.filled("PaymentData")) is None:
         return expiry
     if (listed := data.filled("Dates")) is not None:

@@ -32,6 +32,11 @@ class DateTerms(NamedTuple):
     last_regular_date: dt.date | None = None
     roll_day: int | None = None
 
+    @property
+    def rules(self) -> set[str]:
+        """The business-day rules by which the start, the end and the dates between them move."""
+        return {self.business_day, self.start_business_day, self.end_business_day}
+
 
 def roll_date(month: int, roll_day: int) -> dt.date:
     """Return the date on which a month, as `month_of` counts it, has this roll day."""

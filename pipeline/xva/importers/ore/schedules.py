@@ -122,10 +122,16 @@ def listed_dates(element: Element, booking: Booking) -> tuple[list[dt.date], str
     return _join_blocks(element, [], booking)[:2]
 
 
-def _read_rules(block: Element, booking: Booking, daily_calendar: str | None) -> RuleBlock:
+def read_start_and_end(block: Element) -> tuple[dt.date, dt.date]:
+    """Return the first and last dates of a block of `Rules`, and refuse them if they are out of order."""
     start, end = values.date(block.required("StartDate")), values.date(block.required("EndDate"))
     if end <= start:
         raise block.required("EndDate").refusal(f"{end} is not after the start, {start}")
+    return start, end
+
+
+def _read_rules(block: Element, booking: Booking, daily_calendar: str | None) -> RuleBlock:
+    start, end = read_start_and_end(block)
     generation = "Forward" if (rule := block.filled("Rule")) is None else rule.choice(_GENERATION_RULES)
     tenor = block.required("Tenor")
     frequency = ONCE if tenor.text == "1T" or generation == "Zero" else values.period(tenor)

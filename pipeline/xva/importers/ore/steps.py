@@ -2,7 +2,7 @@
 
 import bisect
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from xva.importers.elements import Element
 from xva.importers.ore import values
@@ -27,6 +27,11 @@ _EARLY = dt.timedelta(4)
 def in_period(steps: PeriodValues, period: int) -> float:
     """Return the value that holds in a period, counted from 0."""
     return steps[min(period, len(steps) - 1)]
+
+
+def is_bounded(steps: Mapping[str, PeriodValues]) -> bool:
+    """Say whether a leg's stepped terms include a cap or a floor."""
+    return "cap" in steps or "floor" in steps
 
 
 def read_steps(parent: Element, group: str, item: str, schedule: LegSchedule, booking: Booking) -> PeriodValues:

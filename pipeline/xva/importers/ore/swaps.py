@@ -88,7 +88,7 @@ def _book_legs(legs: dict[str, CouponLeg], booking: Booking, part: str) -> None:
         raise reset.refusal("is supported only if both legs exchange notionals alike, at the end too, with no lag")
     keyword = keywords.pop() if len(keywords) == 1 else None
 
-    sides = {"pay" if leg.is_paid else "receive": leg for leg in legs.values()}
+    sides = {leg.side: leg for leg in legs.values()}
     is_inflation = any("inflation" in leg.terms for leg in legs.values())
     row, steps = inflation_rows(sides) if is_inflation else leg_rows("swap", sides)
     if keyword not in (None, "none"):
@@ -146,8 +146,7 @@ def _as_fixed_leg(leg: CouponLeg, booking: Booking, part: str) -> bool:
             leg.steps["rate"] = [amounts[0] / leg.steps["notional"][0] / accrual]
             booking.warn("A zero-coupon leg is booked at the simple rate that pays the same amount")
         return True
-    sign = -1 if leg.is_paid else 1
     days = [leg.payments.date(day, booking, leg.element) for day in dates[1:]]
-    booking.add_payments(part, leg.currency, zip(days, (sign * amount for amount in amounts), strict=True))
+    booking.add_payments(part, leg.currency, zip(days, (leg.sign * amount for amount in amounts), strict=True))
     book_exchanges(leg, read_exchanges(leg, booking), booking, f"{part}-notional")
     return False

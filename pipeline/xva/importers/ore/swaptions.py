@@ -10,6 +10,7 @@ from xva.importers.ore.exchanges import refuse_option_exchanges
 from xva.importers.ore.leg_rows import leg_rows
 from xva.importers.ore.legs import CouponLeg, read_leg
 from xva.importers.ore.options import book_premiums, is_cash_settled, read_exercise_dates, read_position
+from xva.importers.ore.steps import is_bounded
 from xva.importers.terms import position
 
 _METHODS = {True: ("CollateralizedCashPrice",), False: ("PhysicalOTC", "PhysicalCleared")}
@@ -33,14 +34,20 @@ def book_swaption(data: Element, booking: Booking) -> None:
 
     row, steps = leg_rows("swaption", legs)
     end = max(leg.schedule.rolls.end for leg in legs.values())
-    if not (dates := [day for day in dates if day < end]):
-        raise option.refusal("has no exercise date before the swap's end")
+    dates = dates_before(end, dates, option)
     if len(dates) == 1 and dates[0] < booking.target.as_of < end and not is_cash:
         is_cash = True
         booking.warn("It has expired with no ExerciseData, so it has lapsed, and is booked as settled in cash")
     row |= {"position": position(is_long), "expiry": " ".join(map(str, dates))}
     booking.add(row | {"settlement": "cash" if is_cash else "physical"}, steps)
     book_premiums(option, is_long, booking)
+
+
+def dates_before(end: dt.date, dates: list[dt.date], option: Element) -> list[dt.date]:
+    """Return the exercise dates before the swap's `end`, and refuse an option that has none."""
+    if not (dates := [day for day in dates if day < end]):
+        raise option.refusal("has no exercise date before the swap's end")
+    return dates
 
 
 def notice_dates(option: Element, dates: list[dt.date], legs: dict[str, CouponLeg], booking: Booking) -> list[dt.date]:
@@ -65,9 +72,9 @@ def read_option_legs(data: Element, booking: Booking) -> dict[str, CouponLeg]:
     for element in data.children("LegData"):
         leg = read_leg(element, element.required("LegType").choice({"Fixed": "Fixed", "Floating": "Floating"}), booking)
         refuse_option_exchanges(leg, booking)
-        if "cap" in leg.steps or "floor" in leg.steps:
+        if is_bounded(leg.steps):
             raise element.required("FloatingLegData").refusal("a cap or floor is not supported on a swaption's leg")
         legs.append(leg)
     if len(legs) != 2 or legs[0].is_paid == legs[1].is_paid or legs[0].currency != legs[1].currency:
         raise data.refusal("needs two legs in one currency, one paid and one received")
-    return {"pay" if leg.is_paid else "receive": leg for leg in legs}
+    return {leg.side: leg for leg in legs}

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from functools import lru_cache
 
+from xva.book.limits import FIRST_YEAR, LAST_YEAR
 from xva.importers.elements import Element
 from xva.importers.terms import MAX_LAG, Tenor
 
@@ -17,7 +18,7 @@ _MINOR_CURRENCIES = {
     **dict.fromkeys(("ZAc", "ZAC", "ZAX"), "ZAR"),
 }
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
-_YEARS = range(1950, 2200)
+_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 
 
 @lru_cache(maxsize=1 << 16)

@@ -26,6 +26,8 @@ _DISALLOWANCE = 0.01
 
 @dataclass(frozen=True)
 class SaCva:
+    """SA-CVA capital, with each step of its aggregation as a table."""
+
     #: The sensitivities as given, with `risk_weight` and WS as `weighted`.
     factors: pd.DataFrame
     #: `risk_class`, `measure` and `bucket`, with K_b as `capital` and S_b as `clipped_sum`.
