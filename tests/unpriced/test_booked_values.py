@@ -181,7 +181,11 @@ def test_an_import_books_a_refused_trade_by_its_value(tmp_path):
     row = dict(trade_id="X", booked_value=1234.5, end="2028-03-15", risk_class="fx", risk_notional=1.2e6)
     with pytest.raises(BookError, match="values.csv, row 2, column risk_class: is required"):
         desk.take(files, approximate=write_table(tmp_path / "values.csv", [row | dict(risk_class="")]))
-    values = pd.DataFrame([row, dict(trade_id="F", booked_value=7.0)])
+    mixed = [row | dict(booked_value="1,250"), dict(trade_id="F", booked_value="1.234,5")]
+    with pytest.raises(BookError, match="row 3, column booked_value: .* does not fit the decimal point"):
+        desk.take(files, approximate=write_table(tmp_path / "values.csv", mixed), on_error="exclude")
+    # F is booked in full, so its row need not be one that we could use.
+    values = pd.DataFrame([row, dict(trade_id="F", booked_value=7.0, risk_class="inflation", risk_notional=0.0)])
     imported = desk.take(files, approximate=values, on_error="exclude")
     assert (imported.approximate, [each.trade_id for each in imported.refused], imported.lacks) == (("X",), ["Y"], ())
     assert any(

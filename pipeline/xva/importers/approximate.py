@@ -75,13 +75,15 @@ def _warning(trade: IncomingTrade, what: str, kind: str) -> Problem:
 def _read(source: TableSource, book: Destination, refused: list[str]) -> tuple[pd.DataFrame, list[Problem]]:
     """Return the table's rows for the `refused` trades, and its warnings. Raises BookError with all its problems.
 
-    It may be the front office's list of all trades, so the other rows need not be complete.
+    It may be the front office's list of all trades, so the other rows need be neither complete nor valid.
     """
     findings, files = BookFindings(), {_VALUES.name: source_name("approximate", source)}
     table = parse_table(_VALUES, table_content(_VALUES, source), book.settings, findings)
     if table is not None:
         check_currency_labels({_VALUES.name: table}, book.settings.base_currency, findings)
-        table = table[is_in(table["trade_id"], refused)].assign(product="approximate")
+        is_refused = is_in(table["trade_id"], refused)
+        _pass_over(set(table["row"][~is_refused]), findings)
+        table = table[is_refused].assign(product="approximate")
         report = findings.of(_VALUES.name, table["row"])
         report.refuse(table["trade_id"].duplicated(), "trade_id", "duplicate", "is in an earlier row too")
         for name in _REQUIRED:
@@ -90,3 +92,16 @@ def _read(source: TableSource, book: Destination, refused: list[str]) -> tuple[p
     if table is None or findings.problems:
         raise BookError(with_files(files, findings.problems), subject="import")
     return table, list(with_files(files, findings.warnings))
+
+
+def _pass_over(rows: set[int], findings: BookFindings) -> None:
+    """Forget the faulty terms of these rows, unless they cast doubt on the others.
+
+    A faulty id may be that of a refused trade, and mixed decimal marks leave every number of the file in doubt.
+    """
+    terms = {*_REQUIRED, *_OPTIONAL} - {"trade_id"}
+    findings.problems = [
+        each
+        for each in findings.problems
+        if each.row not in rows or each.column not in terms or each.kind == "mixed decimal marks"
+    ]
