@@ -31,6 +31,11 @@ def test_a_small_book_is_valid_and_of_the_size_asked_for(tmp_path, trades, netti
     assert small.book.settings.simulation.paths == 64
 
 
+def test_each_equity_and_commodity_has_its_bucket_in_sa_cva(large):
+    buckets = large.book.spots.set_index("name")["cva_bucket"].dropna()
+    assert set(buckets.index) == {asset.name for asset in large.market.assets if asset.kind != "currency"}
+
+
 def test_the_trades_are_untidy(large):
     trades, as_of = large.book.trades, np.datetime64(large.book.settings.as_of)
     started, left = ((trades[name] - as_of).dt.days / 365.25 for name in ("start", "end"))

@@ -34,16 +34,16 @@ CURRENCIES = pd.DataFrame(
 #: `carry` is an equity's dividend yield, or the yearly growth of a commodity's forward price.
 UNDERLYINGS = pd.DataFrame(
     [
-        ("US-INDEX", "equity", "index", "USD", 6500.0, 0.013, 0.18),
-        ("EURO-INDEX", "equity", "index", "EUR", 5600.0, 0.03, 0.19),
-        ("JAPAN-INDEX", "equity", "index", "JPY", 48000.0, 0.017, 0.22),
-        ("US-SOFTWARE", "equity", "single_name", "USD", 240.0, 0.005, 0.33),
-        ("UK-MINING", "equity", "single_name", "GBP", 48.0, 0.045, 0.29),
-        ("CRUDE", "commodity", "energy", "USD", 68.0, -0.01, 0.18),
-        ("POWER", "commodity", "electricity", "EUR", 88.0, -0.03, 0.22),
-        ("GOLD", "commodity", "metals", "USD", 4000.0, 0.035, 0.17),
+        ("US-INDEX", "equity", "index", "USD", 6500.0, 0.013, 0.18, 12),
+        ("EURO-INDEX", "equity", "index", "EUR", 5600.0, 0.03, 0.19, 12),
+        ("JAPAN-INDEX", "equity", "index", "JPY", 48000.0, 0.017, 0.22, 12),
+        ("US-SOFTWARE", "equity", "single_name", "USD", 240.0, 0.005, 0.33, 8),
+        ("UK-MINING", "equity", "single_name", "GBP", 48.0, 0.045, 0.29, 7),
+        ("CRUDE", "commodity", "energy", "USD", 68.0, -0.01, 0.18, 2),
+        ("POWER", "commodity", "electricity", "EUR", 88.0, -0.03, 0.22, 3),
+        ("GOLD", "commodity", "metals", "USD", 4000.0, 0.035, 0.17, 7),
     ],
-    columns=["name", "kind", "asset_class", "currency", "spot", "carry", "volatility"],
+    columns=["name", "kind", "asset_class", "currency", "spot", "carry", "volatility", "cva_bucket"],
 )
 COMMODITIES = UNDERLYINGS[UNDERLYINGS["kind"] == "commodity"]
 EQUITIES = UNDERLYINGS[UNDERLYINGS["kind"] == "equity"]
@@ -83,7 +83,7 @@ def spots() -> pd.DataFrame:
     """Return the table `spots`."""
     rates = pd.DataFrame({"name": CURRENCIES["name"] + "USD", "value": CURRENCIES["dollars"]})[1:]
     prices = UNDERLYINGS[["name", "spot", "currency", "asset_class"]].rename(columns={"spot": "value"})
-    return pd.concat([rates, prices])
+    return pd.concat([rates, prices.assign(cva_bucket=UNDERLYINGS["cva_bucket"].astype("Int64"))])
 
 
 def fixings(generator: np.random.Generator) -> pd.DataFrame:
