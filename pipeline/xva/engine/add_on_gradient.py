@@ -22,7 +22,7 @@ def moneyness_numbers(compiled: Compiled, trades: Ints) -> MarketNumbers:
     options, trade = risk.take(risk.call != 0), trades[position[risk.call != 0]].astype(np.int64)
     order, rank = np.argsort(trade, kind="stable"), np.empty(len(trade), int)
     rank[order] = np.arange(len(trade)) - np.searchsorted(trade[order], trade[order])
-    return MarketNumbers(trade, ((trade << 24) + rank).astype(np.uint64), log_moneyness(options))
+    return MarketNumbers(trade, ((trade << 24) + rank).astype(np.uint64), log_moneyness(options), options.end)
 
 
 class AddOnSlopes:

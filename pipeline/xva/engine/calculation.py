@@ -12,10 +12,12 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
+import pandas as pd
 
 from xva.arrays import Floats, Ints
 from xva.engine import gradient, recursion, totals
 from xva.engine.allocation import SecondPass, allocate_block
+from xva.engine.cva import group_cva
 from xva.engine.estimates import Level
 from xva.engine.executor import Executor, Handle
 from xva.engine.figures import finish_group
@@ -161,6 +163,14 @@ class Calculation:
             levels = {"trade": trades, **levels}
         warnings = [text for group in groups for text in group.warnings]
         return Results(levels, by_name, warnings, self.layout.trade_order, allocation, paths, cubes)
+
+    def cva(self) -> tuple[pd.Series, list[str]]:
+        """Return each counterparty's cva in the order of their names, and any warnings. It needs no second pass."""
+        submit = partial(self._executor.submit, group_cva, self._plan)
+        tasks = [submit(each.shared, each.summary, each.cubes, self._paths) for each in self._groups]
+        groups = self._executor.gather({"value": tasks})[0]
+        cva = pd.concat([own for own, _ in groups]).sort_index() if groups else pd.Series(dtype=float)
+        return cva, [text for _, warnings in groups for text in warnings]
 
     def moves(self, shifters: Sequence[Shifter]) -> list[Move | BookError]:
         """Return what each of some small shifts of the book's curves or spots moves, or why it cannot be made."""

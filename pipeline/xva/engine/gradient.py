@@ -24,7 +24,8 @@ from xva.adjustments.terms import Term
 from xva.arrays import Floats
 from xva.engine.add_on_gradient import AddOnSlopes, moneyness_numbers
 from xva.engine.allocation import SecondPass, allocation_inputs
-from xva.engine.chain_rule import compile_moved, moved_drivers, value_changes
+from xva.engine.chain_rule import ChainRule, compile_moved
+from xva.engine.cva import wrong_way_losses
 from xva.engine.layout import GroupTrades
 from xva.engine.moves import Move
 from xva.engine.plan import Plan
@@ -59,17 +60,9 @@ def differentiate_hazards(
     """Differentiate wrong-way cva by its hazards, which are fitted on all the blocks together."""
     if (link := weighted.summary.link) is None:
         return None
-    terms, sets = weighted.group.terms, np.flatnonzero(link.slot >= 0)
-    readers, members = [cube.reader(terms) for cube in cubes], link.slot[sets] == np.c_[: len(link.strength)]
-    [weights] = (term.weights[sets] for term in weighted.terms if term.measure == "wrong_way")
-
-    def losses(position: int) -> Floats:
-        owed = [np.vstack([each.value(position)[: terms.first_gross], each.exposure(position)]) for each in readers]
-        discount = np.concatenate([each.discount[position] for each in paths])
-        return (members * weights[:, position]) @ np.maximum(np.hstack(owed)[sets], 0.0) * discount
-
-    by_date = np.stack([losses(position) for position in range(len(plan.grid))], axis=1)
-    return Hazards(*wrong_way.hazard_derivatives(link, readers, by_date, plan.rule))
+    losses = wrong_way_losses(plan, weighted.group, link, weighted.terms, cubes, paths)
+    readers = [cube.reader(weighted.group.terms) for cube in cubes]
+    return Hazards(*wrong_way.hazard_derivatives(link, readers, losses, plan.rule))
 
 
 def differentiate_block(
@@ -99,13 +92,13 @@ def market_changes(
     keys, slopes = probes.derivatives(np.column_stack([gradient.probes, margin]))
     keys = np.append(keys, moneyness_numbers(portfolio.compiled, np.arange(len(portfolio.owner))).key)
     slopes = np.vstack([slopes, np.pad(add_ons.by_moneyness, ((0, 0), (0, 2)))])
-    changes = value_changes(trades, portfolio.compiled, market, shifts, (keys, slopes), len(portfolio.terms))
+    chain_rule = ChainRule(trades, portfolio.compiled, market, shifts, (keys, slopes))
+    changes = chain_rule.changes(len(portfolio.terms))
 
     days, risk = call_days(plan.grid, portfolio.terms.lag), portfolio.compiled.risk
-    drivers = [moved_drivers(market, move) for move in shifts]
     for asset in np.unique(np.concatenate([[0], portfolio.terms.currency, risk.asset, risk.other])).tolist():
         name, currency = market.assets[asset].name, market.asset_ids[market.assets[asset].currency]
-        if numbers := [number for number, own in enumerate(drivers) if asset in own or currency in own]:
+        if numbers := np.flatnonzero(chain_rule.extents.drivers[:, [asset, currency]].any(axis=1)).tolist():
             slopes = gradient.collateral * (portfolio.terms.currency == asset)[:, None, None]
             slopes[:, days.searchsorted(plan.grid)] += add_ons.by_price(asset) + gradient.discount * (asset == 0)
             prices = np.array([moved(market, [shifts[number]]).present_value(name, days) for number in numbers])

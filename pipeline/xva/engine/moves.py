@@ -14,6 +14,8 @@ from xva.engine.references import with_book_references
 from xva.market.building import spread_curves
 from xva.market.curves import Curve
 from xva.market.moves import MarketMove, moved, moved_curves
+from xva.market.rebuilding import RateRebuilder
+from xva.market.snapshot import Market, Spreads
 from xva.problems import BookError, Problem
 
 #: Returns a book with other values in its `curves` or `spots`, and nothing else changed.
@@ -30,27 +32,15 @@ class Move:
     accounting_curve: Curve | None
 
     @classmethod
-    def to(cls, prepared: PreparedBook, book: Book) -> "Move":
-        """Build what a shifted `book` changes, and no more. Raises BookError if a curve cannot be built."""
-        old, market, problems = prepared.book, prepared.plan.market, list[Problem]()
-        is_edited = book.curves["value"].to_numpy() != old.curves["value"].to_numpy()
-        kinds = set(book.curves["type"][is_edited].unique())
-        if kinds - set(SPREAD_TYPES) or book.spots is not old.spots:
-            market, problems = market_of(book)
-        elif kinds - {"spread"}:
-            market, problems = with_book_references(market, book)
-        move, survival = MarketMove.between(prepared.plan.market, market), dict[str, Curve]()
-        is_discounted = market.base_currency in move.curves and is_in(book.curves["type"], ["cds"]).any()
-        if is_discounted or kinds & {"hazard", "cds"}:
-            spreads, faults = spreads_of(book, market)
-            survival, problems = moved_curves(prepared.spreads.survival, spreads.survival), problems + faults
-        if problems:
-            raise BookError(locate(book, dict.fromkeys(problems)))
-        if "spread" not in kinds:
+    def between(cls, before: PreparedBook, market: Market, spreads: Spreads) -> "Move":
+        """Return the move from a book's own market and spreads to these."""
+        book, old = before.book, before.spreads
+        move, survival = MarketMove.between(before.plan.market, market), moved_curves(old.survival, spreads.survival)
+        if not moved_curves(old.curves, spreads.curves):
             return cls(move, survival, {}, None)
-        curves, accounting = spread_curves(book.curves, market.as_of)[0], book.settings.accounting
-        own = curves[accounting.funding_curve] if accounting.funding != "none" and accounting.funding_curve else None
-        return cls(move, survival, funding_sets_of(book, curves), own)
+        accounting = book.settings.accounting
+        own = spreads.curves.get(accounting.funding_curve or "") if accounting.funding != "none" else None
+        return cls(move, survival, funding_sets_of(book, spreads.curves), own)
 
     def applied(self, plan: Plan, group: Group) -> tuple[Plan, Group] | None:
         """Return the plan and the group with the moved curves of the adjustments, or None if none is moved."""
@@ -75,13 +65,42 @@ class Move:
 
 def build_moves(prepared: PreparedBook, shifters: Sequence[Shifter]) -> list[Move | BookError]:
     """Return the move that each shift makes, or why it cannot be made."""
+    rates = RateRebuilder(prepared.plan.market, prepared.book.curves, prepared.book.spots)
     moves = list[Move | BookError]()
     for shifter in shifters:
-        try:
-            moves.append(Move.to(prepared, shifter(prepared.book)))
-        except BookError as error:
-            moves.append(error)
+        book = shifter(prepared.book)
+        market, spreads, problems = _rebuilt(prepared, book, rates)
+        moves.append(
+            BookError(locate(book, dict.fromkeys(problems))) if problems else Move.between(prepared, market, spreads)
+        )
     return moves
+
+
+def _rebuilt(prepared: PreparedBook, book: Book, rates: RateRebuilder) -> tuple[Market, Spreads, list[Problem]]:
+    """Return a shifted book's market and spreads, and their problems. Only what the shift reaches is built again."""
+    old, market, spreads, problems = prepared.book, prepared.plan.market, prepared.spreads, list[Problem]()
+    is_edited = book.curves["value"].to_numpy() != old.curves["value"].to_numpy()
+    kinds = set(book.curves["type"][is_edited & (rates.currency == "")].tolist())
+    currencies = sorted(set(rates.currency[is_edited].tolist()) - {""})
+    # A shift of rates may drop exchange rates that are redundant, but moves none.
+    same_spots = book.spots is old.spots or book.spots["value"].equals(old.spots["value"].loc[book.spots.index])
+    moves_credit = bool(kinds & {"hazard", "cds"}) or (
+        market.base_currency in currencies and is_in(book.curves["type"], ["cds"]).any()
+    )
+    if kinds - set(SPREAD_TYPES) or not same_spots:
+        market, problems = market_of(book)
+    else:
+        if currencies:
+            market, problems = rates.rebuilt(book.curves, book.spots, currencies)
+        if moves_credit:
+            market, faults = with_book_references(market, book)
+            problems += faults
+    if moves_credit:
+        spreads, faults = spreads_of(book, market)
+        return market, spreads, problems + faults
+    if "spread" in kinds:
+        spreads = replace(spreads, curves=spread_curves(book.curves, market.as_of)[0])
+    return market, spreads, problems
 
 
 def without_trades(prepared: PreparedBook) -> PreparedBook:

@@ -15,12 +15,13 @@ from xva.market.credit import survival_curves
 from xva.market.curves import FLAT_ZERO, Curve
 from xva.market.dates import as_date, as_dates, days_after
 from xva.market.fx import FxQuote, currency_pair, todays_rates, triangulate
-from xva.market.par import bootstrap_par
+from xva.market.par import SwapLayouts, bootstrap_par
 from xva.market.price_indices import build_price_indices
 from xva.market.quotes import direct_curve, gather_quotes
 from xva.market.snapshot import Asset, Fixings, Market, Spreads
 from xva.problems import Problem
 
+RATE_TYPES = ("zero", "discount", "par")
 _EQUITY_CLASSES = ("single_name", "index")
 
 
@@ -40,12 +41,12 @@ def build_market(
     curve too: its own if there is one, and otherwise the currency's.
     """
     as_of = as_date(as_of)
-    rates = curves[curves["type"].isin(["zero", "discount", "par"])]
+    rates = curves[curves["type"].isin(RATE_TYPES)]
     prices = curves[curves["type"] == "price"]
     rate_names = set(rates["curve"].unique())
 
     price_names = set(prices["curve"].unique())
-    fx_quotes, underlyings, problems = _split_spots(spots, as_of, rate_names, price_names)
+    fx_quotes, underlyings, problems = split_spots(spots, as_of, rate_names, price_names)
     linked = triangulate(fx_quotes, base_currency).in_base.keys()
     currencies = [base_currency, *sorted(rate_names & linked - {base_currency})]
     if base_currency not in rate_names:
@@ -66,11 +67,11 @@ def build_market(
     traded = as_of if quote_date is None else as_date(quote_date)
     market = Market(as_of, base_currency, conventions, assets, curves={}, fx={}, fixings=history, quote_date=traded)
 
-    rates = rates.assign(curve=_standard_names(rates["curve"], conventions, reserved))
+    rates = rates.assign(curve=standard_names(rates["curve"], conventions, reserved))
     discounted = [*indices, *(asset.name for asset in assets if asset.kind in ("currency", "equity"))]
     priced = [asset.name for asset in others if asset.kind == "commodity"]
     table = pd.concat([rates[rates["curve"].isin(discounted)], prices[prices["curve"].isin(priced)]])
-    built, faults = _build_curves(table, market, currencies)
+    built, faults = build_curves(table, market, currencies)
     problems += faults
     built = {asset.name: FLAT_ZERO for asset in assets} | built | levels
     built = {name: built[conventions.indices[name].currency] for name in indices} | built
@@ -97,7 +98,7 @@ def spread_curves(curves: pd.DataFrame, as_of: np.datetime64) -> tuple[dict[str,
     return dict.fromkeys(table["curve"].unique(), FLAT_ZERO) | {n: direct_curve(q) for n, q in quotes.items()}, problems
 
 
-def _split_spots(
+def split_spots(
     spots: pd.DataFrame, as_of: np.datetime64, rate_curves: set[str], price_curves: set[str]
 ) -> tuple[list[FxQuote], pd.DataFrame, list[Problem]]:
     """Separate the exchange rates from the rows of equities and commodities. Only a commodity may be negative."""
@@ -151,7 +152,7 @@ def _underlying_assets(
     return list(assets.values()), problems
 
 
-def _standard_names(names: pd.Series, conventions: Conventions, reserved: set[str]) -> pd.Series:
+def standard_names(names: pd.Series, conventions: Conventions, reserved: set[str]) -> pd.Series:
     """Give each index and currency pair its standard spelling. The names in `reserved` are assets, and stay."""
 
     def spell(name: str) -> str:
@@ -160,7 +161,9 @@ def _standard_names(names: pd.Series, conventions: Conventions, reserved: set[st
     return names.astype(str).map({name: spell(name) for name in names.unique()})
 
 
-def _build_curves(table: pd.DataFrame, market: Market, currencies: list[str]) -> tuple[dict[str, Curve], list[Problem]]:
+def build_curves(
+    table: pd.DataFrame, market: Market, currencies: list[str], layouts: SwapLayouts | None = None
+) -> tuple[dict[str, Curve], list[Problem]]:
     """Build the curve of each name in `table`. `market` gives the dates, conventions and fixings."""
     quotes, problems = gather_quotes(table, market.as_of)
     built = {name: direct_curve(curve) for name, curve in quotes.items() if curve.type != "par"}
@@ -168,7 +171,7 @@ def _build_curves(table: pd.DataFrame, market: Market, currencies: list[str]) ->
     for name in sorted(quotes.keys() - built.keys(), key=lambda name: (name not in currencies, name)):
         index = market.conventions.indices.get(name)
         discount = built.get(index.currency, FLAT_ZERO) if index else None
-        result = bootstrap_par(quotes[name], market, discount)
+        result = bootstrap_par(quotes[name], market, discount, layouts)
         if isinstance(result, Problem):
             problems.append(result)
         else:
@@ -183,7 +186,7 @@ def _gather_fixings(
     if fixings.empty:
         return {}, []
     table = fixings.assign(
-        index=_standard_names(fixings["index"], conventions, reserved), day=days_after(as_of, fixings["date"])
+        index=standard_names(fixings["index"], conventions, reserved), day=days_after(as_of, fixings["date"])
     )
     table = table[table["day"] <= 0].drop_duplicates(["index", "day", "value"]).sort_values(["day", "row"])
     problems = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,17 +93,23 @@ class Calendar:
 
 
 def _tabulate(calendars: Sequence[JointCalendar], years: range) -> _Table:
-    first, stop = (np.array([years.start, years.stop]) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-    days = np.arange(first, stop).astype(np.int32)
-    centres = {centre: _business_days(centre, days, years) for centre in set().union(*calendars)}
+    days = _days_of(years)
+    centres = {centre: _business_days(centre, years) for centre in set().union(*calendars)}
     is_open = np.array([np.all([centres[centre] for centre in joint], axis=0) for joint in calendars])
     ordinal = np.zeros(is_open.size + 1, np.int32)
     np.cumsum(is_open, out=ordinal[1:], dtype=np.int32)
     return _Table(int(days[0]), len(days), ordinal, np.tile(days, len(calendars))[is_open.ravel()])
 
 
-def _business_days(centre: BusinessCentre, days: Ints, years: range) -> Flags:
-    """Say whether the centre is open on each of `days`, which are all the days of `years`."""
+def _days_of(years: range) -> Ints:
+    first, stop = (np.array([years.start, years.stop]) - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+    return np.arange(first.astype(int), stop.astype(int), dtype=np.int32)
+
+
+@lru_cache(1024)
+def _business_days(centre: BusinessCentre, years: range) -> Flags:
+    """Say whether the centre is open on each day of the `years`."""
+    days = _days_of(years)
     is_working_day = np.array([weekday not in BUILT_IN[centre.built_in].weekend for weekday in range(7)])
     is_open = is_working_day[(days + 3) % 7]  # 1 January 1970 was a Thursday.
     holidays = [day for year in years for day in holidays_in(centre.built_in, year)]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -103,6 +104,7 @@ def add_tenor(dates: ArrayLike, tenor: str, times: ArrayLike = 1) -> Dates:
     return add_months(dates, months * times) + days * times
 
 
+@lru_cache(4096)
 def day_of(as_of: np.datetime64, text: str) -> int:
     """Return the day of a pillar, which is a tenor after `as_of` or an ISO date."""
     return int(days_after(as_of, add_tenor(as_of, text) if is_tenor(text) else np.datetime64(text, "D")))

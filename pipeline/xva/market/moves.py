@@ -32,14 +32,19 @@ class MarketMove:
     def __bool__(self) -> bool:
         return bool(self.curves or self.fx or self.assets)
 
-    def first_day(self, old: Market) -> float:
-        """Return the day up to which every price is as it was. Before day 0 a curve's first slope runs back."""
-        days = [-np.inf] if self.fx or self.assets else []
+    def extent(self, old: Market) -> tuple[float, float, float]:
+        """Return the days before and after which every price is as it was, and the largest change in a curve's log.
+
+        A curve's first slope runs back before day 0, and its last slope runs on.
+        """
+        (first, last), size = (-np.inf, np.inf) if self.fx or self.assets else (np.inf, -np.inf), 0.0
         for name, curve in self.curves.items():
-            before = old.curves[name]
-            first = int(np.argmax(np.abs(curve.logs - before.log(curve.days)) > _ROUNDING))
-            days.append(curve.days[first - 1] if first > 1 else -np.inf)
-        return min(days, default=np.inf)
+            change = np.abs(curve.logs - old.curves[name].log(curve.days))
+            if len(knots := np.flatnonzero(change > _ROUNDING)):
+                first = min(first, curve.days[knots[0] - 1] if knots[0] > 1 else -np.inf)
+                last = max(last, curve.days[knots[-1] + 1] if knots[-1] < len(change) - 2 else np.inf)
+                size = max(size, change.max())
+        return first, last, size
 
 
 def moved(market: Market, moves: Iterable[MarketMove]) -> Market:
@@ -52,15 +57,28 @@ def moved(market: Market, moves: Iterable[MarketMove]) -> Market:
     return replace(market, curves=curves, fx=fx, assets=tuple(assets.get(each.name, each) for each in market.assets))
 
 
+def summed(market: Market, moves: Iterable[MarketMove], weights: Iterable[float]) -> Market:
+    """Return the market with the sum of the moves, each times its weight. Curves add up in their logarithms."""
+    curves, fx, assets = dict(market.curves), dict(market.fx), list(market.assets)
+    for move, weight in zip(moves, weights, strict=True):
+        for name, curve in move.curves.items() if weight else ():
+            days = np.union1d(curves[name].days, curve.days)
+            change = weight * (curve.log(days) - market.curves[name].log(days))
+            curves[name] = Curve(days, curves[name].log(days) + change, curve.flat)
+        for name, rate in move.fx.items():
+            fx[name] += weight * (rate - market.fx[name])
+        for name, asset in move.assets.items():
+            place = market.asset_ids[name]
+            assets[place] = replace(asset, spot=assets[place].spot + weight * (asset.spot - market.assets[place].spot))
+    return replace(market, curves=curves, fx=fx, assets=tuple(assets))
+
+
 def moved_curves(old: Mapping[str, Curve], new: Mapping[str, Curve]) -> dict[str, Curve]:
     """Return those of the `new` curves that differ from the `old` ones of their names."""
 
     def differs(before: Curve, after: Curve) -> bool:
-        if before is after or (before.logs.tobytes(), before.days.tobytes()) == (
-            after.logs.tobytes(),
-            after.days.tobytes(),
-        ):
+        if before.logs.tobytes() == after.logs.tobytes() and before.days.tobytes() == after.days.tobytes():
             return False
         return not np.array_equal(before.days, after.days) or np.abs(before.logs - after.logs).max() > _ROUNDING
 
-    return {name: curve for name, curve in new.items() if differs(old[name], curve)}
+    return {name: curve for name, curve in new.items() if curve is not old[name] and differs(old[name], curve)}

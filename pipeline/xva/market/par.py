@@ -46,17 +46,27 @@ class _QuotedSwap:
         return float(coupons @ discount(floating.pay) - rate * fixed.accrual @ discount(fixed.pay))
 
 
-def bootstrap_par(quotes: CurveQuotes, market: Market, discount: Curve | None) -> Curve | Problem:
+#: The swaps that have been laid out in one market, by curve and pillar. No quote's value bears on them.
+SwapLayouts = dict[tuple[str, str], _QuotedSwap]
+
+
+def bootstrap_par(
+    quotes: CurveQuotes, market: Market, discount: Curve | None, layouts: SwapLayouts | None = None
+) -> Curve | Problem:
     """Return the curve on which every quoted swap is worth nothing, discounted on `discount` or else on itself.
 
     Each swap adds a pillar on the last day that it depends on. Of `market`, only the dates, conventions and fixings
-    are read.
+    are read. A caller that bootstraps many times in one market can keep its `layouts`.
     """
     convention = standard_swap(quotes.name, market.conventions)
     if convention is None:
         cause = f"curve {quotes.name} has par quotes, but is neither an index nor a currency with an overnight index"
         return Problem("curves", cause, int(quotes.rows[0]), "type", "no swap convention")
-    swaps = [_quoted_swap(convention, pillar, market) for pillar in quotes.pillars]
+    layouts = {} if layouts is None else layouts
+    for pillar in quotes.pillars:
+        if (quotes.name, pillar) not in layouts:
+            layouts[quotes.name, pillar] = _quoted_swap(convention, pillar, market)
+    swaps = [layouts[quotes.name, pillar] for pillar in quotes.pillars]
     curve = FLAT_ZERO
     for position in sorted(range(len(swaps)), key=lambda i: swaps[i].floating.end[-1]):
         floating, pillar = swaps[position].floating, quotes.pillars[position]

@@ -10,6 +10,7 @@ from xva.arrays import Flags, Floats
 from xva.book.findings import is_in
 from xva.book.formats import spelling
 from xva.book.model import Book
+from xva.market.building import RATE_TYPES
 from xva.market.curves import YEAR
 from xva.market.dates import day_of
 from xva.market.fx import FxQuote, currency_pair, triangulate
@@ -17,7 +18,6 @@ from xva.market.snapshot import Market
 from xva.models.quotes import pair_key
 from xva.studies.inflation import expected_levels, level_curves, with_shifted_rates
 
-RATE_TYPES = ("zero", "discount", "par")
 CREDIT_TYPES = ("hazard", "cds")
 MODES = ("add", "relative", "set")
 
@@ -56,7 +56,7 @@ def rate_curves(book: Book, market: Market, name: str) -> Flags:
     conventions, quoted = market.conventions, is_in(book.curves["type"], RATE_TYPES)
     currencies = {curve: curve for curve in market.fx}
     currencies |= {index.name: index.currency for index in conventions.indices.values() if index.currency in market.fx}
-    known = set(book.curves["curve"][quoted]) & currencies.keys()
+    known = set(book.curves["curve"][quoted].unique()) & currencies.keys()
     wanted = conventions.index_name(name) or name.upper()
     chosen = [curve for curve in known if wanted in ("", curve, currencies[curve])]
     _require(chosen, name, known, "a currency, or an index with a curve of its own")
@@ -249,8 +249,9 @@ def pillar_days(pillars: Iterable[str], market: Market) -> dict[str, int]:
 
 def _at_pillar(shift: Shift, pillars: pd.Series, rows: Flags, market: Market) -> tuple[Flags, Floats]:
     """Flag those of the `rows` that are at the shift's pillar, and return their days too."""
-    known = pillar_days(pillars[rows], market)
-    days = pillars.map(known).to_numpy(float)
+    own, days = pillars[rows].tolist(), np.full(len(rows), np.nan)
+    known = pillar_days(own, market)
+    days[rows] = [known.get(pillar, np.nan) for pillar in own]
     if shift.pillar:
         rows = rows & (days == day_of(market.as_of, shift.pillar))
         if not rows.any():

@@ -40,15 +40,20 @@ class MarketNumbers(ClaimColumns):
     """Some of the numbers through which the market reaches compiled trades.
 
     Each has its `trade`, and a `key` that stands for all its other terms, and so finds it again in another market.
+    `day` is the last day of its claim.
     """
 
     key: np.ndarray
     value: Floats
+    day: Ints
 
     @classmethod
     def of(cls, compiled: Compiled, trades: Ints) -> "MarketNumbers":
         """Return all the numbers of the compiled trades, whose positions in the whole table are `trades`."""
-        parts = [(trades[table.trade], keys, values) for table, keys, values in _columns(compiled, trades)]
+        parts = [
+            (trades[table.trade], keys, values, np.maximum(table.maturity, table.pay))
+            for table, keys, values in _columns(compiled, trades)
+        ]
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xva.arrays import Floats
-from xva.engine.calculation import Calculation, Results
+from xva.engine.calculation import Calculation
 from xva.engine.moves import Move
 from xva.engine.preparation import PreparedBook
-from xva.market.moves import MarketMove, moved_curves
 from xva.problems import BookError
 from xva.studies.cva_capital.scope import Hedges
 from xva.studies.workspace import Workspace
@@ -47,16 +46,17 @@ def changes_under(
     With `adjoint`, one backward pass gives CVA's first-order change under every bump but vega's. Otherwise the book is
     calculated again for each. The hedges need no paths, and are always valued again.
     """
-    results, prepared, moves = regulatory.results(), regulatory.layout.prepared, dict[int, Move]()
-    base, today = _regulatory_cva(results), hedges.values(hedges.prepared)
+    (unshifted, warnings), prepared, moves = regulatory.cva(), regulatory.layout.prepared, dict[int, Move]()
+    base, today = 0.0 - unshifted, hedges.values(hedges.prepared)
     cva, hedged = np.zeros((len(bumps), len(base))), np.zeros((len(bumps), len(today)))
     for number, bump in enumerate(bumps):
         workspace.progress("shift", number, len(bumps))
         try:
             if len(base) and adjoint and not bump.is_vega:
-                moves[number] = _move(prepared, bump.of_cva(prepared))
+                shifted = bump.of_cva(prepared)
+                moves[number] = Move.between(prepared, shifted.plan.market, shifted.spreads)
             elif len(base):
-                cva[number] = _regulatory_cva(workspace.revised(regulatory, bump.of_cva(prepared)).results()) - base
+                cva[number] = unshifted - workspace.revised(regulatory, bump.of_cva(prepared)).cva()[0]
             if len(today) and (hedges.has_options or not bump.is_vega):
                 hedged[number] = hedges.values(bump.of_hedges(hedges.prepared)) - today
         except BookError as error:
@@ -65,14 +65,4 @@ def changes_under(
     if moves:
         cva[list(moves)] -= regulatory.changes(list(moves.values()))["counterparty"].estimates.sampled["cva"].T
     workspace.progress("shift", len(bumps), len(bumps))
-    return Changes(base, cva, hedged, results.warnings)
-
-
-def _move(before: PreparedBook, after: PreparedBook) -> Move:
-    survival = moved_curves(before.spreads.survival, after.spreads.survival)
-    return Move(MarketMove.between(before.plan.market, after.plan.market), survival, {}, None)
-
-
-def _regulatory_cva(results: Results) -> pd.Series:
-    level = results.levels["counterparty"]
-    return pd.Series(0.0 - level.estimates.values()["cva"], level.ids)
+    return Changes(base, cva, hedged, warnings)
