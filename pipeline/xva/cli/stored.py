@@ -143,6 +143,7 @@ def migrate(
     from xva.warehouse.warehouse import Warehouse
 
     migrated = Warehouse.open(Home.find(home, warehouse=warehouse).warehouse)
+    migrated.remove_unpublished()
     output.say(f"The warehouse {migrated.name} is at revision {REVISIONS[-1]}.")
 
 

@@ -65,4 +65,4 @@ def _trade_figures(trades: Level) -> Figures:
     """Return the trades' figures, with zeros for the metrics that the engine left out for being zero."""
     found, nothing = trades.estimates, np.zeros(len(trades.ids))
     errors = {name: found.errors.get(name, nothing) for name in ALLOCATED if name not in EXACT}
-    return Figures(trades.ids.tolist(), {name: found.exact.get(name, nothing) for name in ALLOCATED}, errors)
+    return Figures(trades.ids, {name: found.exact.get(name, nothing) for name in ALLOCATED}, errors)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
 import sqlalchemy as sa
+
+from xva.warehouse import binary_copy
 
 CHUNK_CELLS = 500_000
 
@@ -26,26 +27,26 @@ _ARROW_TYPES: list[tuple[type, pa.DataType]] = [
 ]
 
 
-def insert(connection: sa.Connection, table: sa.Table, run_key: int, columns: Mapping[str, Any]) -> None:
+def insert(connection: sa.Connection, table: sa.Table, run_key: int, columns: Mapping[str, Any] | pa.Table) -> None:
     """Add a run's rows. `columns` holds arrays of one length; the table's other columns stay NULL."""
-    rows = pa.table(dict(columns))
-    names = ", ".join(f'"{name}"' for name in ["run_key", *columns])
-    step = max(1, CHUNK_CELLS // len(columns))
+    rows = columns if isinstance(columns, pa.Table) else pa.table(dict(columns))
+    names = ", ".join(f'"{name}"' for name in ["run_key", *rows.column_names])
     cursor: Any = connection.connection.cursor()
-    for start in range(0, len(rows), step):
-        chunk = rows.slice(start, step)
+    for chunk in chunks(rows):
         if connection.dialect.name == "postgresql":
-            buffer = io.BytesIO()
-            # In one piece: Arrow's CSV writer puts out stray bytes for a column whose first piece is empty.
-            keyed = chunk.combine_chunks().add_column(0, "run_key", pa.repeat(run_key, len(chunk)))
-            pyarrow.csv.write_csv(keyed, buffer, pyarrow.csv.WriteOptions(include_header=False))
-            buffer.seek(0)
-            cursor.copy_expert(f"COPY {table.name} ({names}) FROM STDIN (FORMAT csv, ENCODING 'UTF8')", buffer, 1 << 20)
+            encoded = binary_copy.encode(chunk.add_column(0, "run_key", pa.repeat(run_key, len(chunk))), table)
+            cursor.copy_expert(f"COPY {table.name} ({names}) FROM STDIN (FORMAT binary)", io.BytesIO(encoded), 1 << 20)
         else:
             _insert_sqlite(
                 cursor, f"INSERT INTO {table.name} ({names})", run_key, list(map(_for_sqlite, chunk.columns))
             )
     cursor.close()
+
+
+def chunks(rows: pa.Table) -> Iterator[pa.Table]:
+    """Yield the rows in order, about `CHUNK_CELLS` cells at a time."""
+    step = max(1, CHUNK_CELLS // rows.num_columns)
+    return (rows.slice(start, step) for start in range(0, len(rows), step))
 
 
 def _insert_sqlite(cursor: Any, insert: str, run_key: int, arrays: list[np.ndarray]) -> None:

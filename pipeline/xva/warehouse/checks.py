@@ -46,14 +46,18 @@ def _faults_of_figures(record: RunRecord) -> Iterator[str]:
         yield from _faults_of_arrays(f"{level} profile", profiles.ids, profiles.values, PROFILES, shape)
 
 
-def _faults_of_ids(what: str, ids: Sequence[str]) -> Iterator[str]:
+def _faults_of_ids(what: str, ids: Sequence[str] | pd.Index) -> Iterator[str]:
     index = pd.Index(ids)
     if not index.is_unique:
         yield f"{what} {index[index.duplicated()][0]} appears twice"
 
 
 def _faults_of_arrays(
-    what: str, ids: Sequence[str], arrays: Mapping[str, Floats], known: Container[str], shape: tuple[int, ...]
+    what: str,
+    ids: Sequence[str] | pd.Index,
+    arrays: Mapping[str, Floats],
+    known: Container[str],
+    shape: tuple[int, ...],
 ) -> Iterator[str]:
     for metric, array in arrays.items():
         if metric not in known:

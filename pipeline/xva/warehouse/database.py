@@ -4,7 +4,7 @@ import re
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -25,7 +25,6 @@ _POSTGRESQL_OPTIONS = {
     "keepalives_interval": "10",
     "keepalives_count": "3",
     "application_name": "xva",
-    "client_encoding": "utf8",
 }
 _ADVISORY_LOCK = int.from_bytes(b"xva-lock", "big")
 _SQLITE = "sqlite:///"
@@ -60,6 +59,28 @@ class Database:
         with self._locked() as connection:
             self._revision(connection)  # A newer release may have migrated it since it was opened.
             yield connection
+
+    @contextmanager
+    def loaders(self, count: int) -> Iterator[list[sa.Connection]]:
+        """Up to `count` more transactions for the holder of the write lock. They commit in order when the block ends.
+
+        There are as many as the server admits, and none on SQLite.
+        """
+        with ExitStack() as stack:
+            connections = []
+            with suppress(XvaError):
+                for _ in range(0 if self._file else count):
+                    connections.append(stack.enter_context(self._unlocked()))
+            yield connections
+            for connection in connections:
+                connection.commit()
+
+    def analyse(self, statement: str) -> None:
+        """Renew PostgreSQL's statistics. The server does so itself in time, so a failure is no fault."""
+        if not self._file:
+            with suppress(XvaError), self._unlocked() as connection:
+                connection.exec_driver_sql(statement)
+                connection.commit()
 
     def prepare(self, *, create: bool) -> None:
         """Check that this code can read the schema; with `create`, make it or bring it up to date."""
@@ -150,13 +171,15 @@ class Database:
                 connection.exec_driver_sql("PRAGMA cache_size = -131072")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
-                # Whatever the server's default, we must see what was committed while we waited for the lock.
-                connection.exec_driver_sql(
-                    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
-                    f"SET LOCAL lock_timeout = '{LOCK_SECONDS}s'; SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})"
-                )
+                connection.exec_driver_sql(f"{_begin()}; SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
             yield connection
             connection.commit()
+
+    @contextmanager
+    def _unlocked(self) -> Iterator[sa.Connection]:
+        with self._connection() as connection:
+            connection.exec_driver_sql(_begin())
+            yield connection
 
     @contextmanager
     def _connection(self) -> Iterator[sa.Connection]:
@@ -176,6 +199,11 @@ class Database:
             raise XvaError(f"{failure}: {redact(cause)}") from None
 
 
+def _begin() -> str:
+    """How a writer starts on PostgreSQL. Whatever the server's default, it sees what was committed while it waited."""
+    return f"SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '{LOCK_SECONDS}s'"
+
+
 def _parse(location: str | Path, name: str) -> sa.URL:
     unusable = UsageError(f"{name} is not a warehouse that xva can use. {_URL_FORMS}")
     if isinstance(location, Path) or location.startswith(_SQLITE) or not _NOT_A_PATH.search(location):
@@ -191,7 +219,9 @@ def _parse(location: str | Path, name: str) -> sa.URL:
         raise UsageError(f"The warehouse URL cannot be read. {_URL_FORMS}") from None
     if url.drivername not in ("postgresql", "postgres", "postgresql+psycopg2"):
         raise unusable
-    return url.set(drivername="postgresql+psycopg2", query=_POSTGRESQL_OPTIONS | dict(url.query))
+    # The server reads the text of a binary COPY in the connection's encoding.
+    options = _POSTGRESQL_OPTIONS | dict(url.query) | {"client_encoding": "utf8"}
+    return url.set(drivername="postgresql+psycopg2", query=options)
 
 
 @lru_cache(32)

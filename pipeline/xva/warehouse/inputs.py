@@ -1,7 +1,8 @@
 """A run's input files, compressed in parts and kept once however many runs share them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -14,17 +15,34 @@ from xva.warehouse.tables import content, input_file
 PART_BYTES = 8 << 20
 
 
-def store(connection: sa.Connection, run_key: int, files: Mapping[str, bytes]) -> None:
+@dataclass(frozen=True)
+class PackedFile(InputFile):
+    """A file with each of its parts' size and compressed bytes."""
+
+    parts: list[tuple[int, bytes]]
+
+
+def pack(files: Mapping[str, bytes]) -> list[PackedFile]:
+    """Hash and compress a run's files. Neither holds Python's lock, so a thread can do it beside other work."""
+
+    def parts(data: memoryview) -> list[tuple[int, bytes]]:
+        pieces = (data[start : start + PART_BYTES] for start in range(0, len(data), PART_BYTES))
+        return [(len(piece), pa.compress(piece, "zstd", asbytes=True)) for piece in pieces]
+
+    return [
+        PackedFile(path, hashlib.sha256(data).hexdigest(), len(data), parts(memoryview(data)))
+        for path, data in files.items()
+    ]
+
+
+def store(connection: sa.Connection, run_key: int, files: Sequence[PackedFile]) -> None:
     """List a run's files, and store the content of each that the warehouse does not hold yet."""
-    for path, data in files.items():
-        sha256 = hashlib.sha256(data).hexdigest()
-        connection.execute(input_file.insert(), {"run_key": run_key, "path": path, "sha256": sha256, "size": len(data)})
-        if connection.scalar(sa.select(sa.exists().where(content.c.sha256 == sha256))):
-            continue
-        for part, start in enumerate(range(0, len(data), PART_BYTES)):
-            piece = memoryview(data)[start : start + PART_BYTES]
-            packed = pa.compress(piece, "zstd", asbytes=True)
-            connection.execute(content.insert(), {"sha256": sha256, "part": part, "size": len(piece), "zstd": packed})
+    for file in files:
+        named = {"sha256": file.sha256}
+        connection.execute(input_file.insert(), named | {"run_key": run_key, "path": file.path, "size": file.size})
+        if not connection.scalar(sa.select(sa.exists().where(content.c.sha256 == file.sha256))):
+            for part, (size, packed) in enumerate(file.parts):
+                connection.execute(content.insert(), named | {"part": part, "size": size, "zstd": packed})
 
 
 def read(connection: sa.Connection, file: InputFile) -> bytes:

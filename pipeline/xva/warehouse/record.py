@@ -22,7 +22,7 @@ class Figures:
     A metric that the run did not compute at this level is absent, and one that is not sampled has no `errors`.
     """
 
-    ids: Sequence[str]
+    ids: Sequence[str] | pd.Index
     values: Mapping[str, Floats]
     errors: Mapping[str, Floats]
 

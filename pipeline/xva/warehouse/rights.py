@@ -22,6 +22,13 @@ def may_read(connection: sa.Connection, *names: str) -> bool:
     return all(connection.execute(sa.select(*(sa.func.has_table_privilege(name, "SELECT") for name in names))).one())
 
 
+def may_delete(connection: sa.Connection, *chosen: sa.Table) -> bool:
+    """Whether the user may delete from all these tables."""
+    if connection.dialect.name != "postgresql":
+        return True
+    return all(connection.scalar(sa.select(sa.func.has_table_privilege(table.name, "DELETE"))) for table in chosen)
+
+
 def obstacle_to_writing(connection: sa.Connection, publication: Publication) -> str | None:
     """Why the database would refuse to store a run or a study, or None if it would not.
 

@@ -49,6 +49,9 @@ class Warehouse:
 
     def check_publishable(self, book: str, as_of: dt.date, run_id: str, supersede_signed: bool = False) -> None:
         """Raise UsageError if this user may not publish runs, or if `publish` would refuse this one."""
+        from xva.warehouse import parallel
+
+        parallel.most_connections()
         self._database.check_writable("run")
         with self._database.reading() as connection:
             history.check_publishable(connection, book, as_of, run_id, supersede_signed)
@@ -62,7 +65,7 @@ class Warehouse:
 
         Returns False if it was stored already. It then becomes current again, with the record's cubes.
         """
-        from xva.warehouse import checks, loading
+        from xva.warehouse import checks, loading, parallel
 
         started = time.perf_counter()
         checks.check_record(record)
@@ -70,13 +73,24 @@ class Warehouse:
         with self._database.writing() as connection:
             history.check_publishable(connection, record.book, record.as_of, record.run_id, supersede_signed)
             new = history.key_of(connection, record.run_id) is None
-            if new:
-                loading.load_run(connection, record, started=started)
-            else:
-                store = redact_url(record.store)
-                history.update(connection, record.run_id, cubes=record.cubes, store=store, pruned_at=None)
-            history.make_current(connection, record.book, record.as_of, record.run_id)
+            parallel.remove_unpublished(connection)
+            with self._database.loaders(parallel.further_connections(record) if new else 0) as loaders:
+                if new:
+                    loading.load_run(connection, record, loaders=loaders, started=started)
+                else:
+                    store = redact_url(record.store)
+                    history.update(connection, record.run_id, cubes=record.cubes, store=store, pruned_at=None)
+                history.make_current(connection, record.book, record.as_of, record.run_id)
+        if new:
+            self._database.analyse(loading.ANALYZE)
         return new
+
+    def remove_unpublished(self) -> None:
+        """Delete any rows that a publisher left as it failed between its commits, if this user may delete figures."""
+        from xva.warehouse import parallel
+
+        with self._database.writing() as connection:
+            parallel.remove_unpublished(connection)
 
     def sign_off(self, run_id: str | None, by: str) -> RunInfo:
         """Protect a current run from being pruned, or superseded by accident."""
