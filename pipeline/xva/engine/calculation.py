@@ -7,15 +7,16 @@ CVA capital.
 """
 
 import operator
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
 
+from xva.adjustments.allocation import Allocated
 from xva.arrays import Floats, Ints
-from xva.engine import gradient, recursion, totals
+from xva.engine import gradient, pieces, recursion, totals
 from xva.engine.allocation import SecondPass, allocate_block
 from xva.engine.cva import group_cva
 from xva.engine.estimates import Level
@@ -236,11 +237,19 @@ class Calculation:
     def _portfolio(self, tasks: _GroupTasks) -> Handle:
         """Return a handle to the group's portfolio, which is compiled when a task first needs it."""
         if tasks.portfolio is None:
-            trades, priority = self.layout.trades(tasks.group), -tasks.group.number
-            tasks.portfolio = self._executor.submit(
-                self.resources.portfolios, self._plan, tasks.shared, trades, priority=priority
-            )
+            submit, group = partial(self._executor.submit, priority=-tasks.group.number), tasks.group
+            if (count := self._pieces(group)) > 1:
+                parts = [
+                    submit(pieces.compile_piece, self._plan, self.layout.trades(group, n, count)) for n in range(count)
+                ]
+                tasks.portfolio = submit(pieces.join_pieces, self._plan, tasks.shared, parts)
+            else:
+                tasks.portfolio = submit(self.resources.portfolios, self._plan, tasks.shared, self.layout.trades(group))
         return tasks.portfolio
+
+    def _pieces(self, group: Group) -> int:
+        """Only a run cuts groups into pieces. A study's backward pass needs the claims in the order of one piece."""
+        return pieces.count_pieces(self.layout, group) if self.detail.publishable else 1
 
     def _net_needs(self, others: Others | None) -> dict[str, Handle]:
         needs, slots = {}, [{fund.name: n for n, fund in enumerate(each.group.funding_sets)} for each in self._groups]
@@ -263,9 +272,7 @@ class Calculation:
         if shares is None or detail.trades:
             funds = [needs[fund.name] for fund in tasks.group.funding_sets]
             shared, portfolio = submit(SecondPass, self._plan, weighted, funds, detail.trades), self._portfolio(tasks)
-            blocks = zip(tasks.cubes, self._paths, strict=True)
-            parts = [submit(allocate_block, shared, portfolio, cube, paths) for cube, paths in blocks]
-            shares = reduce(partial(soon, operator.add), parts)
+            shares = self._shares(tasks, shared, portfolio)
         by_trade = self._portfolio(tasks) if detail.trades else None
         figures = soon(finish_group, self._plan, weighted, shares, by_trade, detail.trade_strands)
         if detail.exposures and self.plan.settings.adjustments.recursive:
@@ -274,3 +281,18 @@ class Calculation:
             figures = soon(recursion.with_recursive_values, figures, values)
         tasks.portfolio, tasks.shares = None, None if detail.trades else shares
         return figures
+
+    def _shares(self, tasks: _GroupTasks, shared: Handle, portfolio: Handle) -> Handle:
+        """Submit the tasks that give a group's shares on each block of paths, and add them up."""
+        submit, soon = (partial(self._executor.submit, priority=priority) for priority in (-tasks.group.number, 1))
+
+        def over_blocks(task: Callable[..., Allocated], *arguments: Handle) -> Handle:
+            parts = [submit(task, shared, *arguments, *each) for each in zip(tasks.cubes, self._paths, strict=True)]
+            return reduce(partial(soon, operator.add), parts)
+
+        if not self.detail.trades or (count := self._pieces(tasks.group)) == 1:
+            return over_blocks(allocate_block, portfolio)
+        cut = [submit(pieces.cut_piece, portfolio, number, count) for number in range(count)]
+        columns = submit(pieces.columns_of, shared, portfolio)
+        shares = [over_blocks(pieces.allocate_piece, columns, piece) for piece in cut]
+        return soon(pieces.join_shares, [soon(operator.attrgetter("trades"), piece) for piece in cut], shares)

@@ -64,8 +64,9 @@ class Layout:
     #: All the book's funding sets, in the order of their names.
     funding_sets: Mapping[str, FundingSet]
 
-    def trades(self, group: Group) -> GroupTrades:
-        rows, book = self.trade_rows[group.number], self.prepared.book
+    def trades(self, group: Group, piece: int = 0, pieces: int = 1) -> GroupTrades:
+        """Return a group's trades, or one of some consecutive `pieces` of them."""
+        rows, book = np.array_split(self.trade_rows[group.number], pieces)[piece], self.prepared.book
         table, steps = book.trades.take(rows), book.schedules
         steps = steps if steps.empty else steps[is_in(steps["trade_id"], table["trade_id"])]
         return GroupTrades(table, steps, self.owner[rows])
@@ -93,18 +94,20 @@ def lay_out(prepared: PreparedBook, *, like: Layout | None = None) -> Layout:
         dealt = sets["counterparty"].map(earlier).fillna(pd.Series(dealt + len(like.groups), sets.index)).to_numpy(int)
     group_of_set, by_name = np.unique(dealt, return_inverse=True)[1], sets["netting_set"].argsort().to_numpy()
 
-    groups, slot = [], np.zeros(len(sets), np.int32)
+    by_terms = by_name[run_order(sets.iloc[by_name])]
+    terms, groups, slot = Agreements.of(sets.iloc[by_terms], prepared.plan.market), [], np.zeros(len(sets), np.int32)
+    names, party_of, fund_of = (sets[name].to_numpy(object) for name in ("netting_set", "counterparty", "funding_set"))
     for number in range(group_of_set.max(initial=-1) + 1):
-        rows = by_name[group_of_set[by_name] == number]
-        rows = rows[run_order(sets.iloc[rows])]
-        members, slot[rows] = sets.iloc[rows], np.arange(len(rows))
-        party_names, counterparty = np.unique(members["counterparty"].to_numpy(object), return_inverse=True)
-        fund_names, funding_set = np.unique(members["funding_set"].to_numpy(object), return_inverse=True)
+        is_member = group_of_set[by_terms] == number
+        rows = by_terms[is_member]
+        slot[rows] = np.arange(len(rows))
+        party_names, counterparty = np.unique(party_of[rows], return_inverse=True)
+        fund_names, funding_set = np.unique(fund_of[rows], return_inverse=True)
         groups.append(
             Group(
                 number=number,
-                names=tuple(members["netting_set"].tolist()),
-                terms=Agreements.of(members, prepared.plan.market),
+                names=tuple(names[rows].tolist()),
+                terms=terms.take(is_member),
                 counterparty=counterparty,
                 counterparties=tuple(parties[name] for name in party_names),
                 funding_set=funding_set,

@@ -1,6 +1,6 @@
 """A group of netting sets with all that can be worked out before any path is drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,6 +69,17 @@ class Portfolio:
         """Each trade's `npv`, and its `profit`: the value of its sales margin."""
         margin = self.compiled.margin
         return {"npv": self.npv, "profit": np.bincount(margin.trade, margin.value, len(self.owner)) + 0.0}
+
+    def take(self, trades: Ints) -> "Portfolio":
+        """Return the trades at these positions. What is known of each netting set remains that of all its trades."""
+        return replace(
+            self,
+            compiled=self.compiled.take(trades),
+            owner=self.owner[trades],
+            npv=self.npv[trades],
+            size=self.size[trades],
+            hedge_until=self.hedge_until[trades],
+        )
 
     def trades_of(self, sets: Flags) -> Ints:
         """Return the positions of the trades in the flagged netting sets."""

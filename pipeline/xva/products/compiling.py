@@ -1,7 +1,8 @@
 """Compiles the trades table into dated claims, by handing each product's rows to its module."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -98,11 +99,23 @@ class Compiled:
 
     def __add__(self, other: "Compiled") -> "Compiled":
         """Return these trades followed by the other's."""
-        other = other._renumbered(len(self.risk) + other.risk.trade)
-        holdings, margin = Holdings.join([self.holdings, other.holdings]), Holdings.join([self.margin, other.margin])
-        risk, options = RiskTerms.join([self.risk, other.risk]), Options.join([self.options, other.options])
-        embedded = RiskTerms.join([self.embedded, other.embedded])
-        return Compiled(holdings, margin, risk.last, risk, self.problems + other.problems, options, embedded)
+        return Compiled.join([self, other])
+
+    @staticmethod
+    def join(parts: Sequence["Compiled"]) -> "Compiled":
+        """Return the trades of one or more parts, in order."""
+        starts = accumulate((len(part.risk) for part in parts[:-1]), initial=0)
+        parts = [p._renumbered(n + p.risk.trade) if n else p for p, n in zip(parts, starts, strict=True)]
+        risk = RiskTerms.join([part.risk for part in parts])
+        return Compiled(
+            holdings=Holdings.join([part.holdings for part in parts]),
+            margin=Holdings.join([part.margin for part in parts]),
+            last_payment=risk.last,
+            risk=risk,
+            problems=tuple(problem for part in parts for problem in part.problems),
+            options=Options.join([part.options for part in parts]),
+            embedded=RiskTerms.join([part.embedded for part in parts]),
+        )
 
     def _renumbered(self, numbers: Ints) -> "Compiled":
         risk, options = self.risk.renumbered(numbers), self.options.renumbered(numbers)
