@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from xva.valuation import kernels
+from xva.numerics import kernels
 from xva.valuation.rows import distinct
 
 

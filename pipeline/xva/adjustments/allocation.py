@@ -18,8 +18,8 @@ from xva.exposure.hedging import hedge_shares
 from xva.exposure.portfolio import Portfolio
 from xva.exposure.timing import OverThePeriod
 from xva.models.scenarios import Scenarios
+from xva.numerics import kernels
 from xva.regulation.sa_ccr.exposure import exposure_at_default
-from xva.valuation import kernels
 from xva.valuation.pricer import price
 from xva.valuation.shares import PathWeights, ShareAccumulator
 
@@ -40,6 +40,8 @@ class AllocationInputs:
     stand_alone: Floats | None
     #: The type of the path weights. Single precision is twice as fast, and good to a millionth of a share.
     precision: type[np.floating]
+    #: Whether to use the compiled kernels.
+    compiled: bool
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ def allocate(
     A share is the sum over dates of E[w V_trade], where w is the derivative of the set's figure in the set's value on
     that path and date. See "Shares" in docs/methods.md.
     """
-    with kernels.compiled(inputs.precision is np.float32):
+    with kernels.compiled(inputs.compiled):
         allocation = Allocation(portfolio, scenarios, columns, inputs)
         try:
             return allocation.run()

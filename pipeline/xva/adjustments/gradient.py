@@ -25,8 +25,8 @@ from xva.exposure.hedging import hedge_measures
 from xva.exposure.portfolio import Portfolio, call_days
 from xva.exposure.timing import OnTheDay, OverThePeriod
 from xva.models.scenarios import Scenarios
+from xva.numerics import kernels
 from xva.regulation.sa_ccr.exposure import exposure_slope
-from xva.valuation import kernels
 from xva.valuation.pricer import Pricer, price
 from xva.valuation.probes import ProbeAccumulator, Probes
 from xva.valuation.shares import PathWeights
@@ -65,7 +65,7 @@ def differentiate(
     hazards: Floats | None,
 ) -> Gradient:
     """Return one block's derivatives. `hazards` [linked, grid, paths] are those of wrong-way cva by what is owed."""
-    with kernels.compiled(inputs.precision is np.float32):
+    with kernels.compiled(inputs.compiled):
         backward = _BackwardPass(portfolio, probes, scenarios, columns, inputs, hazards)
         try:
             return backward.gradient()

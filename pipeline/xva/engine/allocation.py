@@ -53,6 +53,7 @@ def allocation_inputs(shared: SecondPass, portfolio: Portfolio, cube: SavedCube,
         unpaid_flows=plan.unpaid_flows,
         stand_alone=np.stack([weights["cva_independent"], weights["dva"]]) if is_stand_alone else None,
         precision=np.float32 if plan.large else np.float64,
+        compiled=plan.compiled,
     )
 
 

@@ -33,6 +33,8 @@ _BLOCK_PARTS = {1: 1, 16: 2, 64: 4, 512: 8}
 BLOCK_BYTES = 800_000_000
 #: From this many cells (netting sets and a fiftieth of the trades, times dates and paths), a run counts as large.
 LARGE_RUN = 150_000_000
+#: From this many cells times factors, a run lasts long enough to gain from loading the compiled kernels.
+LONG_RUN = 250_000_000
 #: A large run stores the `SetValues` of each netting set with more trades than this, and than this share of the book's.
 LARGE_SET_TRADES, LARGE_SET_SHARE = 100, 1 / 1000
 
@@ -48,8 +50,9 @@ class Plan:
     blocks: tuple[Block, ...]
     bank: Entity
     accounting_curve: Curve | None
-    #: Whether compiled kernels and single-precision path weights pay for themselves.
+    #: Whether single-precision measures and path weights pay for themselves, and whether the compiled kernels do.
     large: bool
+    compiled: bool
     #: A netting set with more trades than this would be slow for a what-if to value again.
     large_set_trades: float
 
@@ -110,7 +113,8 @@ def make_plan(book: Book, market: Market, spreads: Spreads, model: Model) -> Pla
     )
     while block_paths > 8 and 16 * len(simulated) * len(model.factors) * block_paths > BLOCK_BYTES:
         block_paths //= 2
-    is_large = (len(book.netting_sets) + trades / 50) * len(grid) * settings.simulation.paths >= LARGE_RUN
+    cells = (len(book.netting_sets) + trades / 50) * len(grid) * settings.simulation.paths
+    is_large = cells >= LARGE_RUN
     curve = settings.accounting.funding_curve if settings.accounting.funding != "none" else None
     return Plan(
         settings=settings,
@@ -122,6 +126,7 @@ def make_plan(book: Book, market: Market, spreads: Spreads, model: Model) -> Pla
         bank=entities(book, spreads, [settings.own_entity])[settings.own_entity],
         accounting_curve=spreads.curves[curve] if curve else None,
         large=is_large,
+        compiled=is_large or cells * len(model.factors) >= LONG_RUN,
         large_set_trades=max(LARGE_SET_TRADES, LARGE_SET_SHARE * trades) if is_large else np.inf,
     )
 

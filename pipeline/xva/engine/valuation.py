@@ -15,6 +15,7 @@ from xva.exposure.cube import Cube
 from xva.exposure.evolution import evolve
 from xva.exposure.portfolio import Portfolio, build_portfolio
 from xva.exposure.profiles import PotentialExposure, potential_exposure
+from xva.numerics import kernels
 from xva.problems import UsageError
 from xva.products.compiling import Compiled, compile_trades
 from xva.store.saved import CubeStore, SavedCube
@@ -67,7 +68,10 @@ def value_block(plan: Plan, group: Group, portfolio: Portfolio, paths: Paths, st
 
     def value() -> Cube:
         large_sets = plan.large_sets(portfolio.owner)
-        return evolve(portfolio, paths.load(), unpaid_flows=plan.unpaid_flows, large=plan.large, large_sets=large_sets)
+        with kernels.compiled(plan.compiled):
+            return evolve(
+                portfolio, paths.load(), unpaid_flows=plan.unpaid_flows, large=plan.large, large_sets=large_sets
+            )
 
     return store.keep_cube(group.number, group.names, paths.block, value)
 

@@ -16,7 +16,6 @@ from xva.exposure.portfolio import Portfolio, call_days
 from xva.exposure.profiles import final_exposure
 from xva.exposure.timing import OnTheDay, OverThePeriod
 from xva.models.scenarios import Scenarios, State
-from xva.valuation import kernels
 
 
 def evolve(
@@ -35,11 +34,10 @@ def evolve(
     Values, balances and exposures are worked out in double precision. A `large` run then measures them in the cube's
     single precision, which is twice as fast. The sets at the positions `large_sets` also leave their `SetValues`.
     """
-    with kernels.compiled(large):
-        evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64, large_sets)
-        for day in evolution.pricer.days.tolist():
-            evolution.step(scenarios.state(day))
-        return evolution.finish()
+    evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64, large_sets)
+    for day in evolution.pricer.days.tolist():
+        evolution.step(scenarios.state(day))
+    return evolution.finish()
 
 
 class _TimedMeasurement:

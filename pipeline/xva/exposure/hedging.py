@@ -14,7 +14,7 @@ import numpy as np
 
 from xva.arrays import Floats, Ints
 from xva.exposure.portfolio import Portfolio
-from xva.valuation import kernels
+from xva.numerics import kernels
 from xva.valuation.pricer import Pricer
 from xva.valuation.rows import InstrumentHoldings, distinct
 from xva.valuation.switched import SwitchedHoldings

@@ -95,7 +95,7 @@ class ReplayedPortfolio(Portfolio):
 
 
 class _Replay(Pricer):
-    """A pricer that reads values from a recording. It prices payments and single-factor moves, which that lacks."""
+    """A pricer that reads values from a recording. It prices payments, which that lacks."""
 
     def __init__(self, portfolio: ReplayedPortfolio, scenarios: Scenarios, precision: type) -> None:
         self.scenarios, self.days = scenarios, call_days(portfolio.grid, portfolio.terms.lag)
@@ -114,9 +114,9 @@ class _Replay(Pricer):
     def ladders(self) -> list[CashFlowLadder]:
         return self._priced.ladders if self._priced else []
 
-    def values(self, state: State, owners: Ints | None = None, *, factor: int | None = None) -> Floats:
-        if factor is not None or self._priced:
-            return self._full_pricer.values(state, owners, factor=factor)
+    def values(self, state: State, owners: Ints | None = None) -> Floats:
+        if self._priced:
+            return self._full_pricer.values(state, owners)
         return self._portfolio.mix[slice(None) if owners is None else owners] @ self._recorded(state)
 
     def rows(self, state: State, wanted: Flags, factor: int | None = None) -> Iterator[InstrumentHoldings]:

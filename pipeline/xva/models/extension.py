@@ -1,11 +1,10 @@
 """Extends stored scenarios to days that the run did not simulate, as a what-if may need."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from xva.arrays import Floats, Ints
+from xva.arrays import Ints
 from xva.market.curves import YEAR
 from xva.models import gaussian
 from xva.models.scenarios import Scenarios, simulate, simulation_days
@@ -41,9 +40,6 @@ class _BridgedScenarios(Scenarios):
 
     def as_drawn(self) -> Scenarios:
         return self.simulated.as_drawn()
-
-    def combine(self, *arguments: Any, **options: Any) -> Floats:
-        return self.simulated.combine(*arguments, **options)
 
 
 def _simulate_onward(scenarios: Scenarios, later: Ints, seed: int) -> Scenarios:

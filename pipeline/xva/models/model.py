@@ -12,6 +12,7 @@ follow from that. So the code holds no drift: today's curves are matched and val
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,6 +51,20 @@ class Loading:
 
 
 @dataclass(frozen=True)
+class LoadingTable:
+    """All of a model's loadings, in arrays of one width. Row 2 a is asset a's, and row 2 a + 1 its bank account's.
+
+    A loading with fewer factors is filled up with the factor -1, at a weight of zero.
+    """
+
+    loadings: Mapping[int, Loading]
+    #: [rows, width], and [rows, width, 2] for the weights.
+    factors: Ints
+    reversions: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
 class Model:
     """The calibrated factors, their correlation matrix, and the loading of each asset on them."""
 
@@ -67,6 +82,17 @@ class Model:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Model, (self.factors, self.correlation, self.assets, self.accounts, self.discount)
+
+    @cached_property
+    def loading_table(self) -> LoadingTable:
+        loadings = {2 * asset: each for asset, each in self.assets.items()}
+        loadings |= {2 * currency + 1: each for currency, each in self.accounts.items()}
+        shape = max(loadings) + 2, max(len(each.factors) for each in loadings.values())
+        factors, weights = np.full(shape, -1), np.zeros((*shape, 2))
+        for row, each in loadings.items():
+            factors[row, : len(each.factors)], weights[row, : len(each.factors)] = each.factors, each.weights
+        reversions = np.array([*(factor.reversion for factor in self.factors), 0.0])
+        return LoadingTable(loadings, factors, reversions[factors], weights)
 
     def expected_weights(self, loading: Loading, days_left: ArrayLike) -> Floats:
         """Return the weights [n, factors, 2] on the current state z(t) that give E[h . z(T) | z(t)].

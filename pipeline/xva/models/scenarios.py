@@ -11,15 +11,14 @@ from numpy.typing import ArrayLike
 from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
 from xva.models import gaussian
+from xva.models.bridge import Bridge, Present
+from xva.models.forms import LinearForms
 from xva.models.model import Loading, Model
 from xva.models.sampling import Block, brownian_increments, pseudo_random_normals
+from xva.numerics import kernels
 
 #: Days. All days of a step share one pair of bridge draws, so steps are kept shorter than most coupons.
 LONGEST_STEP = 92
-#: Days. Many payments within this span are priced for each day of it, once.
-_WINDOW = 31
-
-_LoadingKey = tuple[tuple[int, ...], bytes]
 
 
 def simulation_days(model: Model, needed: Ints) -> Ints:
@@ -60,35 +59,17 @@ class Scenarios:
         """Return the scenarios on the days that were simulated, without any that were bridged in later."""
         return self
 
-    def combine(
-        self, factors: Sequence[int], weights: Floats, days: Ints, *, also: tuple[Floats, Floats] | None = None
-    ) -> Floats:
-        """Return `weights` [n, factors, 2] times the state on `days` [n], as [n, paths].
+    def evaluate(self, forms: LinearForms) -> Floats:
+        """Return the forms' values [n, paths]. Days that were not simulated come from the Gaussian bridge."""
+        return self.as_drawn().bridge.evaluate(forms)
 
-        Days that were not simulated come from the Gaussian bridge. `also` is a pair of matrices [n, m] and [m, paths]
-        whose product is added at no extra pass over the result.
-        """
-        steps = np.maximum(np.searchsorted(self.days, days), 1)
-        left, right = also or (np.zeros((len(days), 0)), np.zeros((0, self.block.paths)))
-        used = [position for position in range(len(factors)) if weights[:, position].any()]
-        chosen = [factors[position] for position in used]
-        coefficients = np.concatenate(
-            [*(np.einsum("ni,nij->nj", weights[:, p], self._bridge(factors[p])[days]) for p in used), left], axis=1
-        )
-        result = np.empty((len(days), self.block.paths))
-        inputs = np.empty((coefficients.shape[1], self.block.paths))
-        inputs[6 * len(used) :] = right
-        around = inputs[: 6 * len(used)].reshape(len(used), 6, self.block.paths)
-        in_order = bool((steps[1:] >= steps[:-1]).all())
-        for step in np.unique(steps):
-            around[:, 0:2], around[:, 2:4] = self.states[step - 1, chosen], self.states[step, chosen]
-            around[:, 4:6] = self.draws[step, chosen]
-            if in_order:
-                span = slice(*np.searchsorted(steps, [step, step + 1]))
-                np.matmul(coefficients[span], inputs, out=result[span])
-            else:
-                result[steps == step] = coefficients[steps == step] @ inputs
-        return result
+    def exponentials(self, forms: LinearForms) -> Floats:
+        """Return the exponentials [n, paths] of the forms' values."""
+        return self.as_drawn().bridge.evaluate(forms, exponentiate=True)
+
+    def combine(self, factors: Sequence[int], weights: Floats, days: Ints, constant: Floats | float = 0.0) -> Floats:
+        """Return `weights` [n, factors, 2] times the state on `days` [n], plus a `constant` [n], as [n, paths]."""
+        return self.evaluate(LinearForms.of(factors, weights, days, constant))
 
     def log_martingale(self, loading: Loading, days: Ints, maturities: ArrayLike) -> Floats:
         """Return the log discounted values [n, paths] on `days` [n] of claims that are worth 1 today.
@@ -96,44 +77,16 @@ class Scenarios:
         The claims are due on `maturities`. The result is w . z - Var(w . z) / 2, with w from `Model.expected_weights`.
         """
         weights = self.model.expected_weights(loading, np.asarray(maturities) - days)
-        drift = -0.5 * self.model.variance(loading.factors, weights, days)
-        return self.combine(loading.factors, weights, days, also=(drift[:, None], np.ones((1, self.block.paths))))
+        return self.combine(loading.factors, weights, days, -0.5 * self.model.variance(loading.factors, weights, days))
 
     def at_maturity(self, loading: Loading, days: Ints) -> Floats:
-        """Return what claims worth 1 today pay on `days` [n], discounted along the path, as [n, paths].
-
-        Many holders ask for payments within the same few weeks, so the last such window of days is cached.
-        """
-        key, low, high = (loading.factors, loading.weights.tobytes()), int(days.min()), int(days.max())
-        first, table = self._window_cache.get(key, (0, np.zeros((0, 0))))
-        if low < first or high >= first + len(table):
-            if high - low > _WINDOW:
-                return np.exp(self.log_martingale(loading, days, days))
-            if high - low > 2 * len(days) - 6:
-                return self._at_few_maturities(key, loading, days)
-            window = np.arange(max(low - 3, 0), min(high + 3, self.days[-1]) + 1)
-            first, table = self._window_cache[key] = (
-                int(window[0]),
-                np.exp(self.log_martingale(loading, window, window)),
-            )
-        return table[days - first]
-
-    def _at_few_maturities(self, key: _LoadingKey, loading: Loading, days: Ints) -> Floats:
-        """Do the work of `at_maturity` for days that are too few to pay for a whole window.
-
-        The last answer is cached, since a payment within a margin period is asked for twice.
-        """
-        if key not in self._last_few_cache or self._last_few_cache[key][0] != days.tolist():
-            self._last_few_cache[key] = days.tolist(), np.exp(self.log_martingale(loading, days, days))
-        return self._last_few_cache[key][1].copy()
+        """Return what claims worth 1 today pay on `days` [n], discounted along the path, as [n, paths]."""
+        due, row = np.unique(days, return_inverse=True)
+        return kernels.exp(self.log_martingale(loading, due, due))[row]
 
     @cached_property
-    def _window_cache(self) -> dict[_LoadingKey, tuple[int, Floats]]:
-        return {}
-
-    @cached_property
-    def _last_few_cache(self) -> dict[_LoadingKey, tuple[list[int], Floats]]:
-        return {}
+    def bridge(self) -> Bridge:
+        return Bridge(self.model, self.days, self.states, self.draws)
 
     @cached_property
     def log_discount_drift(self) -> dict[int, float]:
@@ -142,24 +95,6 @@ class Scenarios:
             self.days
         )
         return dict(zip(self.days.tolist(), drift.tolist(), strict=True))
-
-    @cached_property
-    def _bridge_cache(self) -> dict[int, Floats]:
-        return {}
-
-    def _bridge(self, factor: int) -> Floats:
-        """Return a factor's `gaussian.bridge` coefficients [every day, 2, 6], with the volatility multiplied in."""
-        if factor not in self._bridge_cache:
-            terms, lengths = self.model.factors[factor], np.diff(self.days)
-            distinct, which = np.unique(lengths, return_inverse=True)
-            offsets = np.concatenate([[0], np.cumsum(distinct)])
-            elapsed = np.concatenate([np.arange(1, length + 1) for length in distinct])
-            shapes = gaussian.bridge(terms.reversion, elapsed / YEAR, np.repeat(distinct, distinct) / YEAR)
-            days = np.arange(1, self.days[-1] + 1)
-            table = shapes[np.repeat(offsets[which] - self.days[:-1] - 1, lengths) + days]
-            table[:, :, 4:] *= terms.volatility(days)[:, None, None]
-            self._bridge_cache[factor] = np.concatenate([np.zeros((1, 2, 6)), table])
-        return self._bridge_cache[factor]
 
 
 @dataclass(frozen=True)
@@ -196,13 +131,17 @@ class State:
         rows[-2], rows[-1] = 1.0, self.log_discount
         return rows
 
-    def exponent(self, loading: Loading, maturities: ArrayLike) -> tuple[Floats, Floats]:
-        """Return matrices [n, m] and [m, paths] whose product is the logarithm of `claims`."""
-        return self.scenarios.model.exponents(loading, self.day, maturities), self.inputs(loading)
-
     def claims(self, loading: Loading, maturities: ArrayLike) -> Floats:
         """Return this day's base-currency values [n, paths] of claims due on `maturities` that are worth 1 today."""
-        return np.exp(np.matmul(*self.exponent(loading, maturities)))
+        return kernels.exp(self.scenarios.model.exponents(loading, self.day, maturities) @ self.inputs(loading))
+
+    def worth(self, claims: LinearForms, units: LinearForms, precision: type = np.float64) -> Floats:
+        """Return the base-currency values [n, paths] of exp(`units`) of each of some `claims`.
+
+        The `claims` are `log_claims` on this day, and see any shock. The `units` were fixed by the path's past.
+        """
+        present = Present(claims, self.values, self.log_discount)
+        return self.scenarios.as_drawn().bridge.evaluate(units, present, exponentiate=True, precision=precision)
 
     def unit(self, loading: Loading, maturity: int | None = None) -> Floats:
         """Return `claims` [paths] for one maturity, by default this day. The array is kept, and must not be changed."""

@@ -113,4 +113,4 @@ def _plan_for(run: PreparedBook, proposal: Proposal, is_leaving: np.ndarray) -> 
     grid = max(plan.grid, own_grid, key=len)
     days = call_days(grid, np.concatenate([periods, lags(run.book.netting_sets)]))
     rule = replace(plan.rule, grid=grid)
-    return replace(plan, rule=rule, simulated=days, large=False, large_set_trades=np.inf), warnings
+    return replace(plan, rule=rule, simulated=days, large=False, compiled=False, large_set_trades=np.inf), warnings

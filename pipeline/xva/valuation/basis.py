@@ -16,6 +16,7 @@ from xva.market.curves import YEAR
 from xva.models.gaussian import decay_integral
 from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios, State
+from xva.numerics import kernels
 from xva.problems import XvaError
 
 #: The series is cut where the remaining terms add up to less than this share of notional, on the most extreme paths.
@@ -68,7 +69,7 @@ class Basis:
     """A series of `terms` Chebyshev polynomials T_k for one asset.
 
     On a day and a path, a claim that is worth 1 today is worth the sum over k of T_k(position of its maturity) c_k. The
-    T_k are its `weights`, which are the same on all paths. The c_k are the `values`, which are the same for all claims.
+    T_k are its `weights`, which are the same on all paths. The c_k are fitted `at_nodes`, and serve all claims.
     """
 
     loading: Loading
@@ -84,9 +85,9 @@ class Basis:
         nodes = self.axis.nodes(days, self.terms).ravel()
         return model.exponents(self.loading, np.repeat(days, self.terms), nodes).reshape(len(days), self.terms, -1)
 
-    def values(self, state: State, exponents: Floats) -> Floats:
-        """Return the series' coefficients [terms, paths] on each path, given that day's `exponents`."""
-        return chebyshev_fit(self.terms) @ np.exp(exponents @ state.inputs(self.loading))
+    def at_nodes(self, state: State, exponents: Floats) -> Floats:
+        """Return the values [terms, paths] of the claims at the Chebyshev points, given that day's `exponents`."""
+        return kernels.exp(exponents @ state.inputs(self.loading))
 
     def carries(self, days: Ints) -> Floats:
         """Return the matrices [days - 1, terms, terms] that carry weights back by one valuation day.

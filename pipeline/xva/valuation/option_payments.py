@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
+from xva.models.forms import log_claims
 from xva.models.scenarios import Scenarios
 from xva.products.contracts import ClaimColumns
-from xva.valuation.rows import InstrumentFamily
+from xva.valuation.rows import InstrumentFamily, distinct
 
 #: Days. Payments are worked out at least this far ahead of need, and kept for this long after it.
 _MARGIN = 45
@@ -52,8 +53,7 @@ class OptionPayments:
         if not parts:
             return []
         paid = PaidUnits.join(parts)
-        for currency in np.unique(paid.currency).tolist():
-            own = np.flatnonzero(paid.currency == currency)
-            days, row = np.unique(paid.day[own], return_inverse=True)
-            paid.units[own] /= self._scenarios.at_maturity(self._scenarios.model.assets[currency], days)[row]
+        first, row = distinct(paid.currency, paid.day)
+        claims = log_claims(self._scenarios.model, paid.currency[first], paid.day[first], paid.day[first])
+        np.multiply(paid.units, self._scenarios.exponentials(-claims)[row], out=paid.units)
         return [paid]

@@ -1,18 +1,30 @@
 """The values, on simulated paths, of netting sets or any other groups of trades."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
 from xva.market.snapshot import Market
+from xva.models.forms import log_claims
 from xva.models.scenarios import Scenarios, State
+from xva.numerics import kernels
 from xva.products.contracts import Holdings
-from xva.valuation import kernels
-from xva.valuation.bonds import CashFlowLadder, build_ladders
-from xva.valuation.rows import InstrumentFamily, InstrumentHoldings, Payments
+from xva.valuation.bonds import FEW_HOLDERS, CashFlowLadder, build_ladders
+from xva.valuation.rows import InstrumentFamily, InstrumentHoldings, Payments, distinct
 from xva.valuation.switched import SwitchedHoldings
+
+
+@dataclass(frozen=True)
+class FactorMove:
+    """The `changes` [2, owners, paths] in some `owners`' values when a `factor` moves up, and when it moves down."""
+
+    factor: int
+    owners: Ints
+    changes: Floats
 
 
 class Pricer:
@@ -43,43 +55,79 @@ class Pricer:
     @cached_property
     def ladders(self) -> list[CashFlowLadder]:
         """The claims that have not yet fixed, as one ladder for each asset."""
-        return build_ladders(self.holdings, self.scenarios, self.days)
+        return build_ladders(self.holdings, self.scenarios, self.days, self.owner)
 
-    @cached_property
-    def _weights(self) -> list[Floats]:
-        return [ladder.weights(self.owner, self.owners) for ladder in self.ladders]
-
-    def values(self, state: State, owners: Ints | None = None, *, factor: int | None = None) -> Floats:
+    def values(self, state: State, owners: Ints | None = None) -> Floats:
         """Return the `owners`' undiscounted base-currency values [owners, paths] on the state's day.
 
-        The claims that have not fixed are one matrix product: each owner's weights on the terms of the Chebyshev
-        series, times those terms' values on the paths. Fixed coupons and options are then added as `rows`. Given a
-        `factor`, only the instruments that it moves are valued.
+        The claims that have not fixed are a matrix product: each owner's weights on the terms of the Chebyshev series,
+        times those terms' values on the paths. The assets that many of the owners hold share one product. Fixed coupons
+        and options are then added as `rows`.
         """
         owners = np.arange(self.owners) if owners is None else owners
-        number = int(np.searchsorted(self.days, state.day))
+        number, place = int(np.searchsorted(self.days, state.day)), self._places(owners)
         left: list[Floats] = [np.zeros((len(owners), 0))]
         right: list[Floats] = [np.zeros((0, self.scenarios.block.paths))]
-        for ladder, weights in zip(self.ladders, self._weights, strict=True):
-            if number < ladder.days and (factor is None or factor in ladder.basis.loading.factors):
-                held = weights[number, owners]
-                if held.any():
-                    left.append(held)
-                    right.append(ladder.series(state, number))
+        rare = []
+        for ladder in self.ladders:
+            rows = place[ladder.holders_on(number)]
+            if not len(chosen := np.flatnonzero(rows >= 0)):
+                continue
+            if len(chosen) < FEW_HOLDERS * len(owners):
+                rare.append((ladder, rows[chosen], ladder.weights[number][chosen]))
+            else:
+                left.append(np.zeros((len(owners), ladder.basis.terms)))
+                left[-1][rows[chosen]] = ladder.weights[number][chosen]
+                right.append(ladder.series(state, number))
         values = np.hstack(left) @ np.vstack(right)
-        slot = self.slots(owners)
-        for rows in self.rows(state, slot >= 0, factor):
-            add_held(values, slot, rows)
+        for ladder, rows, weights in rare:
+            values[rows] += weights @ ladder.series(state, number)
+        slot = place[self.owner]
+        for held in self.rows(state, slot >= 0):
+            add_held(values, slot, held)
         return values
+
+    def moves(self, state: State, shocks: Mapping[int, float]) -> Iterator[FactorMove]:
+        """Yield the changes in value when each factor in turn moves up and down by its one of the `shocks`.
+
+        The series give those of the claims that have not fixed. Only the `rows` that a factor moves are valued again.
+        """
+        number, wanted = int(np.searchsorted(self.days, state.day)), self.owner >= 0
+        live = [
+            (each, each.basis.at_nodes(state, each.exponents[number])) for each in self.ladders if number < each.days
+        ]
+        for factor, shock in shocks.items():
+            ladders = [(each, nodes) for each, nodes in live if factor in each.basis.loading.factors]
+            states = state, state.shocked(factor, shock), state.shocked(factor, -shock)
+            tables = [list(self.rows(each, wanted, factor)) for each in states]
+            holders = [each.holders_on(number) for each, _ in ladders]
+            if holders := holders + [self.owner[rows.trade] for rows in chain(*tables)]:
+                owners = np.unique(np.concatenate(holders))
+                values, slot = np.zeros((3, len(owners), self.scenarios.block.paths)), self.slots(owners)
+                for out, own in zip(values, tables, strict=True):
+                    for rows in own:
+                        add_held(out, slot, rows)
+                changes = np.subtract(values[1:], values[0], out=values[1:])
+                for each, nodes in ladders:
+                    gains = each.changes(nodes, number, factor, np.array([shock, -shock]))
+                    changes[:, owners.searchsorted(each.holders_on(number))] += gains
+                yield FactorMove(factor, owners, changes)
 
     def slots(self, owners: Ints) -> Ints:
         """Return the position of each trade's owner among `owners` [trades], or -1 if it is not among them."""
+        return self._places(owners)[self.owner]
+
+    def _places(self, owners: Ints) -> Ints:
+        """Return the position of every owner among `owners`, or -1. A last entry of -1 serves the owner -1."""
         position = np.full(self.owners + 1, -1, np.int32)
         position[owners] = np.arange(len(owners))
-        return position[self.owner]
+        return position
 
     def rows(self, state: State, wanted: Flags, factor: int | None = None) -> Iterator[InstrumentHoldings]:
-        """Yield the fixed coupons and options that the `wanted` trades hold, with their values on the state's day."""
+        """Yield the fixed coupons and options that the `wanted` trades hold, with their values on the state's day.
+
+        Given a `factor`, only the instruments that it moves are valued.
+        """
         for family in self.families:
             yield from family.values(state, wanted, factor)
 
@@ -90,15 +138,18 @@ class Pricer:
 
     def unpaid(self, after: int, state: State, wanted: Flags, market: Market) -> Iterator[InstrumentHoldings]:
         """Yield the payments after day `after` up to the state's, without interest and at its exchange rates."""
-        prices: dict[int, Floats] = {}
+        model = self.scenarios.model
         for paid in self.payments(after, state.day, wanted):
-            for currency in set(paid.currency.tolist()):
-                rows = slice(None) if (paid.currency == currency).all() else paid.currency == currency
-                if currency not in prices:
-                    prices[currency] = price(state, market, currency)
-                unit = self.scenarios.at_maturity(self.scenarios.model.assets[currency], paid.day[rows])
-                unit *= market.present_value(market.assets[currency].name, paid.day[rows])[:, None]
-                paid.table[rows] *= np.divide(prices[currency], unit, out=unit)
+            first, row = distinct(paid.currency, paid.day)
+            currency, day = paid.currency[first], paid.day[first]
+            # A payment over the path's value of a claim to its currency on its day is an amount of that currency.
+            rates = state.worth(
+                log_claims(model, currency, state.day, state.day), -log_claims(model, currency, day, day)
+            )
+            for asset in np.unique(currency).tolist():
+                own, name = currency == asset, market.assets[asset].name
+                rates[own] *= (market.present_value(name, state.day) / market.present_value(name, day[own]))[:, None]
+            np.multiply(paid.table, rates[row], out=paid.table)
             yield paid
 
 

@@ -11,7 +11,7 @@ exact, and leaves a few rows to value however many trades there are. Options' pa
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,7 +25,7 @@ from xva.products.rights import ExchangeRights
 from xva.valuation.option_payments import OptionPayments
 from xva.valuation.pricer import Pricer, add_held
 from xva.valuation.rows import SETTLEMENT_DAYS, InstrumentHoldings, PathDependent, distinct
-from xva.valuation.switched import Reinvestment, group_by_kind
+from xva.valuation.switched import unit_values
 
 #: A block's paths are dealt to at most this many times of a period.
 SLOTS = 128
@@ -117,14 +117,8 @@ class Retiming:
         self._kinds, kind = _kinds_of(holdings)
         self._trade, self._value, self._pay = holdings.trade[order], holdings.value[order], holdings.pay[order]
         self._kind = kind[order]
-        self._reinvestments = [
-            (Reinvestment(scenarios, asset, currency, deposit=deposit), rows)
-            for (asset, currency, deposit), rows in group_by_kind(self._kinds)
-        ]
         #: The latest grid date and state, and the values in it of the kinds that have been asked for.
         self._valued: tuple[int, State | None, dict[int, Floats]] = -1, None, {}
-        #: For that date, what each kind buys if it switches on a given day.
-        self._bought: dict[tuple[int, int], Floats] = {}
 
     def add_values(self, values: Floats, target: Ints, state: State, window: PaymentWindow) -> None:
         """Add the value in the `state` of each trade's payments in the window to the row `target[trade]` of `values`.
@@ -213,31 +207,21 @@ class Retiming:
         return _Flows(table, self._trade[due], row.astype(np.intp), self._value[due], *slots)
 
     def _unit_values(self, state: State, date: int, kinds: Ints) -> Floats:
-        """Return the values [kinds, paths] in the `state` of payments on `date` that are worth 1 today."""
-        if self._valued[0] != date:
-            self._bought = {}
+        """Return the values [kinds, paths] in the `state` of payments on `date` that are worth 1 today.
+
+        None of them switches later than the state's day.
+        """
         if self._valued[0] != date or self._valued[1] is not state:
             self._valued = date, state, {}
-        known, missing = self._valued[2], np.zeros(len(self._kinds), bool)
-        missing[[kind for kind in kinds.tolist() if kind not in known]] = True
-        for reinvestment, rows in self._reinvestments:
-            if len(rows := rows[missing[rows]]):
-                unit = state.unit(reinvestment.proceeds, state.day if reinvestment.deposit else date)
-                bought = self._units_bought(reinvestment, rows, date, state.day)
-                known |= zip(rows.tolist(), (unit * each for each in bought), strict=True)
+        known = self._valued[2]
+        if missing := [kind for kind in kinds.tolist() if kind not in known]:
+            each = self._kinds.take(missing)
+            due = np.maximum(date - each.pay, 0)
+            each = replace(
+                each, switch=np.minimum(due, state.day), maturity=due + each.maturity, pay=np.full_like(due, date)
+            )
+            known |= zip(missing, unit_values(state, each), strict=True)
         return np.array([known[kind] for kind in kinds.tolist()])
-
-    def _units_bought(self, reinvestment: Reinvestment, kinds: Ints, date: int, today: int) -> list[Floats | float]:
-        """Return what kinds that are paid on `date` have bought [paths]. None switches later than `today`."""
-        lead, term = self._kinds.pay[kinds], self._kinds.maturity[kinds]
-        if not (lead.any() or term.any()):
-            return [1.0] * len(kinds)
-        due = np.maximum(date - lead, 0)
-        keys = list(zip(kinds.tolist(), np.minimum(due, today).tolist(), strict=True))
-        if new := [place for place, key in enumerate(keys) if key not in self._bought]:
-            units = reinvestment.units(np.minimum(due[new], today), (due + term)[new], np.full(len(new), date))
-            self._bought |= zip((keys[place] for place in new), units, strict=True)
-        return [self._bought[key] for key in keys]
 
 
 def _exercise_values(options: ExchangeRights, state: State) -> Floats:

@@ -11,6 +11,8 @@ from xva.models.scenarios import State
 
 #: In continuous time, an option that is paid within this many days of its expiry is taken to be paid at expiry.
 SETTLEMENT_DAYS = 7
+#: A table of values or payments has at most this many rows.
+TABLE_ROWS = 512
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 For weights G this gives the sum over days and paths of G times the trade's value, without ever valuing a trade.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from xva.arrays import Floats, Ints
 from xva.models.scenarios import State
-from xva.valuation import kernels
-from xva.valuation.bonds import CashFlowLadder
+from xva.numerics import kernels
+from xva.valuation.bonds import FEW_HOLDERS, CashFlowLadder
 from xva.valuation.pricer import Pricer, pair_up
 from xva.valuation.retiming import PaymentWindow, Retiming
 from xva.valuation.rows import InstrumentHoldings, distinct
@@ -45,17 +45,17 @@ class ShareAccumulator:
         self._shape = (columns, len(self._bounds) - 1)
         self._totals = np.zeros((len(pricer.owner), columns * self._shape[1]))
         self._window_totals = np.zeros((len(pricer.owner), columns))
-        self._by_ladder = [_WeightMoments(ladder, pricer, self._totals) for ladder in pricer.ladders]
+        self._by_ladder = [_WeightMoments(ladder, self._totals) for ladder in pricer.ladders]
 
     def add_values(self, state: State, weights: Sequence[PathWeights]) -> None:
         """Add the trades' values on the state's day, times the `weights`, to their shares."""
         number = int(np.searchsorted(self._pricer.days, state.day))
-        if live := [each for each in self._by_ladder if number < each.ladder.days]:
-            series = np.vstack([each.ladder.series(state, number) for each in live])
-            for each in live:
-                each.advance_to(number)
-            for part in weights:
-                self._add_moments(live, series.astype(part.paths.dtype, copy=False), part)
+        live = [each for each in self._by_ladder if number < each.ladder.days]
+        for each in live:
+            each.advance_to(number)
+        series = [each.ladder.series(state, number).astype(weights[0].paths.dtype, copy=False) for each in live]
+        for part in weights:
+            self._add_moments(zip(live, series, strict=True), number, part)
         wanted = np.zeros(self._pricer.owners + 1, bool)
         for part in weights:
             wanted[part.owners] = True
@@ -72,10 +72,9 @@ class ShareAccumulator:
                 continue
             slot, entries = owner[first:last] - part.owners.start, order[starts[first] : starts[last]]
             dots = kernels.row_dots(part.paths, rows.table, slot, row[first:last], self._bounds)
-            columns = np.zeros((len(slot), 1, len(part.measure) * self._shape[1]))
-            kernels.add_columns(columns, dots.transpose(2, 0, 1)[..., None], part.measure, part.scale[slot])
+            columns = (dots[:, part.measure] * part.scale[slot][:, :, None]).reshape(len(slot), -1)
             pair = np.repeat(np.arange(len(slot)), np.diff(starts[first : last + 1]))
-            kernels.add_rows(self._totals, rows.trade[entries], pair, rows.weight[entries, None], columns[:, 0])
+            kernels.add_rows(self._totals, rows.trade[entries], pair, rows.weight[entries, None], columns)
 
     def add_window(self, retiming: Retiming, state: State, window: PaymentWindow, weights: PathWeights) -> None:
         """Add the weighted payments within a window to the shares, spread evenly over the strands."""
@@ -95,26 +94,42 @@ class ShareAccumulator:
         totals += self._window_totals[:, :, None] * (np.diff(self._bounds) / self._bounds[-1])
         return totals
 
-    def _add_moments(self, live: Sequence["_WeightMoments"], series: Floats, part: PathWeights) -> None:
-        """Add to each ladder's moments the sums, over each strand's paths, of the weights times the `series`."""
-        owners, measures, _ = part.paths.shape
-        flat = part.paths.reshape(owners * measures, -1)
-        moments = np.empty((self._shape[1], owners * measures, len(series)), series.dtype)
+    def _add_moments(self, live: Iterable[tuple["_WeightMoments", Floats]], number: int, part: PathWeights) -> None:
+        """Add to each ladder's moments the sums, over each strand's paths, of the weights times its series.
+
+        As in `Pricer.values`, the assets that many of the owners hold share one matrix product.
+        """
+        common = []
+        for each, series in live:
+            rows = each.ladder.holders_on(number) - part.owners.start
+            holders = np.flatnonzero((rows >= 0) & (rows < len(part.paths)))
+            if len(holders) >= max(FEW_HOLDERS * len(part.paths), 1):
+                common.append((each, series, holders, rows[holders]))
+            elif len(holders):
+                moments = self._strand_products(part.paths[rows[holders]], series)
+                kernels.add_columns(each.moments, holders, moments, part.measure, part.scale[rows[holders]])
+        if common:
+            moments, first = self._strand_products(part.paths, np.vstack([series for _, series, _, _ in common])), 0
+            for each, series, holders, rows in common:
+                own = moments[..., first : first + len(series)].take(rows, axis=1)
+                kernels.add_columns(each.moments, holders, own, part.measure, part.scale[rows])
+                first += len(series)
+
+    def _strand_products(self, weights: Floats, series: Floats) -> Floats:
+        """Return the sums [strands, owners, measures, terms] of `weights` [owners, measures, paths] times `series`."""
+        flat = weights.reshape(-1, weights.shape[2])
+        moments = np.empty((self._shape[1], len(flat), len(series)), series.dtype)
         for strand, (start, stop) in enumerate(pairwise(self._bounds)):
             np.matmul(flat[:, start:stop], series[:, start:stop].T, out=moments[strand])
-        moments, first = moments.reshape(len(moments), owners, measures, len(series)), 0
-        for each in live:
-            terms = slice(first, first + each.ladder.basis.terms)
-            kernels.add_columns(each.moments[part.owners], moments[..., terms], part.measure, part.scale)
-            first = terms.stop
+        return moments.reshape(len(moments), *weights.shape[:2], len(series))
 
 
 class _WeightMoments:
-    """The weights so far, as moments [owners, terms, columns x strands] of one ladder's series on one day."""
+    """The weights so far, as moments [holders, terms, columns x strands] of one ladder's series on one day."""
 
-    def __init__(self, ladder: CashFlowLadder, pricer: Pricer, totals: Floats) -> None:
-        self.ladder, self._owner, self._totals, self._day = ladder, pricer.owner, totals, 0
-        self.moments = np.zeros((pricer.owners, ladder.basis.terms, totals.shape[1]))
+    def __init__(self, ladder: CashFlowLadder, totals: Floats) -> None:
+        self.ladder, self._totals, self._day = ladder, totals, 0
+        self.moments = np.zeros((len(ladder.holders), ladder.basis.terms, totals.shape[1]))
         self._order = np.argsort(ladder.entry.astype(np.min_scalar_type(ladder.days)), kind="stable")
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(ladder.entry))])
 
@@ -126,16 +141,16 @@ class _WeightMoments:
             if len(claims):
                 self._allocate(claims)
             if day + 1 < ladder.days:
-                self.moments = ladder.carries[day] @ self.moments
+                self.moments = ladder.carries[day] @ self.moments[: ladder.held[day + 1]]
         self._day = max(self._day, number)
 
     def _allocate(self, claims: Ints) -> None:
-        """Work out a unit claim's share once for each owner and maturity, and hand it to the trades that hold it."""
+        """Work out a unit claim's share once for each holder and maturity, and hand it to the trades that hold it."""
         ladder, columns = self.ladder, self._totals.shape[1]
-        trade, shape = ladder.trade[claims], ladder.shape[claims]
-        first, pair = distinct(self._owner[trade], shape)
-        source, units = self._owner[trade[first]].astype(np.intp) * ladder.basis.terms, np.zeros((len(first), columns))
+        holder, shape = ladder.holder[claims], ladder.shape[claims]
+        first, pair = distinct(holder, shape)
+        source, units = holder[first].astype(np.intp) * ladder.basis.terms, np.zeros((len(first), columns))
         kernels.add_rows(
             units, np.arange(len(first)), source, ladder.shapes[shape[first]], self.moments.reshape(-1, columns)
         )
-        kernels.add_rows(self._totals, trade, pair, ladder.value[claims, None], units)
+        kernels.add_rows(self._totals, ladder.trade[claims], pair, ladder.value[claims, None], units)

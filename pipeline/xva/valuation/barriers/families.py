@@ -15,9 +15,9 @@ from xva.valuation.barriers.outlook import Outlook, outlook
 from xva.valuation.barriers.prices import Price
 from xva.valuation.barriers.pricing import expiry_values, hit_values, log_bounds, log_discounts
 from xva.valuation.barriers.watch import NEVER, Watch
-from xva.valuation.options.chunks import CHUNK_CELLS, TABLE_ROWS, chunks
+from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.tables import trade_payments, trade_rows
-from xva.valuation.rows import SETTLEMENT_DAYS, InstrumentHoldings, Payments
+from xva.valuation.rows import SETTLEMENT_DAYS, TABLE_ROWS, InstrumentHoldings, Payments
 
 Table = TypeVar("Table", bound=WatchedPayoffs)
 

@@ -62,5 +62,4 @@ class Price:
         """Return the log forward prices [n, paths] on `days` [n] for `maturities` [n], less today's."""
         asset, currency = (self.model.expected_weights(each, maturities - days) for each in (self.asset, self.currency))
         drift = (self.model.variance(self.factors, currency, days) - self.model.variance(self.factors, asset, days)) / 2
-        ones = np.ones((1, scenarios.block.paths))
-        return scenarios.combine(self.factors, asset - currency, days, also=(drift[:, None], ones))
+        return scenarios.combine(self.factors, asset - currency, days, drift)

@@ -2,8 +2,6 @@
 
 #: Elementwise work is done on about this many numbers at a time, which stay in the processor's cache.
 CHUNK_CELLS = 65536
-#: A table of values or payments has at most this many rows.
-TABLE_ROWS = 512
 
 
 def chunks(count: int, size: int) -> list[slice]:

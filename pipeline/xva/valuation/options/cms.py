@@ -13,17 +13,17 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from xva.arrays import Flags, Floats, Ints
+from xva.models.forms import log_claims
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios, State
 from xva.products.contracts import first_rows
 from xva.products.swap_rates import SwapRatePayoffs
 from xva.valuation.basis import chebyshev_fit
-from xva.valuation.options.chunks import CHUNK_CELLS, TABLE_ROWS, chunks
+from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.rate_polynomials import DEGREE, RatePolynomials
 from xva.valuation.options.rates import RateFactors, row_dot
 from xva.valuation.options.tables import merge_tables, trade_payments, trade_rows
-from xva.valuation.rows import InstrumentHoldings, Payments
-from xva.valuation.switched import Reinvestment
+from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments
 
 #: The most Chebyshev points along each factor, the slowest first, by the number of factors.
 _MOST_POINTS = {1: (96,), 2: (56, 16)}
@@ -97,12 +97,15 @@ class _CurrencyCoupons:
         due = np.flatnonzero((self.table.pay > after) & (self.table.pay <= until) & wanted[self.table.trade])
         for chunk in chunks(len(due), TABLE_ROWS):
             each = self.table.take(due[chunk])
-            is_early, currency = each.pay < each.maturity, int(each.currency[0])
+            is_early = each.pay < each.maturity
             payoffs = self._expected_on_paths(due[chunk], np.minimum(each.fixing, each.pay - is_early))
             payoffs *= self.scenarios.at_maturity(self.rates.loading, each.pay)
             if len(early := each.take(is_early)):
-                sale = Reinvestment(self.scenarios, currency, currency, deposit=False)
-                payoffs[is_early] *= sale.units(early.pay - 1, early.maturity, early.pay)
+                sold, bought = (
+                    log_claims(self.scenarios.model, early.currency, early.pay - 1, due)
+                    for due in (early.maturity, early.pay)
+                )
+                payoffs[is_early] *= self.scenarios.exponentials(sold - bought)
             yield trade_payments(payoffs, each.trade, each.value, each.pay, each.currency)
 
     def _payoffs(self, rows: Ints, day: int) -> Floats:

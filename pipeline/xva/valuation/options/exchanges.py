@@ -11,14 +11,16 @@ import numpy as np
 import scipy
 
 from xva.arrays import Flags, Floats, Ints
+from xva.models.forms import log_claims
 from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios, State
+from xva.numerics import kernels
 from xva.products.rights import ExchangeRights
-from xva.valuation.options.chunks import CHUNK_CELLS, TABLE_ROWS, chunks
+from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.holding_values import HoldingValues, discounted_payments, group_by_asset_pair
 from xva.valuation.options.normal import LEAST_DEVIATION, centred_normal
 from xva.valuation.options.tables import trade_payments, trade_rows
-from xva.valuation.rows import InstrumentHoldings, Payments
+from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments
 
 
 def exchange_values(exchanges: ExchangeRights, model: Model) -> Floats:
@@ -119,9 +121,7 @@ class ExchangeOptions:
         deviation, call = self._deviations[entries, None], exchanges.call[row, None].astype(float)
         expired = exchanges.expiry[row] <= state.day
         d = None if expired.all() else (value - strike) * (1 / deviation)
-        np.exp(value, out=value)
-        np.exp(strike, out=strike)
-        forward = value - strike
+        forward = kernels.exp(value) - kernels.exp(strike)
         if d is None:
             np.abs(forward, out=out)
         elif state.day == 0:
@@ -160,10 +160,9 @@ class ExchangeOptions:
 
     def _exercised(self, exchanges: ExchangeRights) -> Flags:
         """Say on which paths [options, paths] expired FX options were exercised. At the money only a call is."""
-        ratio = np.empty((len(exchanges), self._scenarios.block.paths))
-        for asset, strike, rows in group_by_asset_pair(
-            self._scenarios.model, exchanges.asset, exchanges.strike_currency
-        ):
-            when = exchanges.expiry[rows], exchanges.pay[rows]
-            ratio[rows] = self._scenarios.log_martingale(asset, *when) - self._scenarios.log_martingale(strike, *when)
+        value, strike = (
+            log_claims(self._scenarios.model, asset, exchanges.expiry, exchanges.pay)
+            for asset in (exchanges.asset, exchanges.strike_currency)
+        )
+        ratio = self._scenarios.evaluate(value - strike)
         return (ratio >= np.log(exchanges.strike / exchanges.value)[:, None]) == (exchanges.call[:, None] > 0)

@@ -11,7 +11,8 @@ from xva.market.schedules import spread_out
 from xva.models.model import Loading, Model
 from xva.models.scenarios import Scenarios, State
 from xva.products.contracts import Holdings
-from xva.valuation.switched import Reinvestment, group_by_kind
+from xva.valuation.rows import distinct
+from xva.valuation.switched import log_payments, log_units
 
 #: The path-dependent parts of about this many entries are worked out together.
 _WINDOW = 1024
@@ -25,6 +26,7 @@ class HoldingValues:
     """
 
     def __init__(self, holdings: Holdings, since: Ints, scenarios: Scenarios, days: Ints) -> None:
+        model = scenarios.model
         first, stop = np.searchsorted(days, since), np.searchsorted(days, holdings.pay)
         row, place = spread_out(np.maximum(stop - first, 0))
         day = days[first[row] + place]
@@ -33,12 +35,15 @@ class HoldingValues:
         self._switched = self.day >= holdings.switch[self.row]
         self._window: tuple[int, Ints, Floats] | None = None
 
-        kind, self._reinvestments = np.zeros(len(holdings), np.int32), list[Reinvestment]()
-        for (asset, currency, deposit), rows in group_by_kind(holdings):
-            kind[rows] = len(self._reinvestments)
-            self._reinvestments.append(Reinvestment(scenarios, asset, currency, deposit=deposit))
-        self._loadings = [(each.sold, each.bought) for each in self._reinvestments]
-        self._kind, self._kind_of_row = kind[self.row], kind
+        heads, kind = distinct(holdings.asset, holdings.currency, holdings.deposit.view(np.int8))
+        #: For each kind, the loadings before its switch and after it, on the factors of both.
+        self._loadings = [
+            _on_both(model.assets[asset], (model.accounts if deposit else model.assets)[currency])
+            for asset, currency, deposit in zip(
+                holdings.asset[heads].tolist(), holdings.currency[heads].tolist(), holdings.deposit[heads], strict=True
+            )
+        ]
+        self._kind = kind[self.row]
 
     def entries(self, day: int, wanted: Flags) -> Ints:
         """Return the day's entries that belong to the `wanted` [trades]."""
@@ -95,12 +100,7 @@ class HoldingValues:
         if self._window is None or self._window[0] != number:
             span = slice(*np.searchsorted(self.day, starts[number : number + 2]))
             rows = np.unique(self.row[span][self._switched[span]])
-            units = np.empty((len(rows), self._scenarios.block.paths))
-            for kind in np.unique(self._kind_of_row[rows]):
-                chosen = np.flatnonzero(self._kind_of_row[rows] == kind)
-                chosen = chosen[np.argsort(self._holdings.switch[rows[chosen]], kind="stable")]
-                each = self._holdings.take(rows[chosen])
-                units[chosen] = self._reinvestments[kind].log_units(each.switch, each.maturity, each.pay)
+            units = self._scenarios.evaluate(log_units(self._scenarios.model, self._holdings.take(rows)))
             self._window = number, rows, units
         return self._window[1:]
 
@@ -111,10 +111,8 @@ class HoldingValues:
 
 def discounted_payments(holdings: Holdings, scenarios: Scenarios) -> Floats:
     """Return what each holding pays [holdings, paths], in base currency and discounted along the path."""
-    table = np.empty((len(holdings), scenarios.block.paths))
-    for (asset, currency, deposit), rows in group_by_kind(holdings):
-        reinvestment = Reinvestment(scenarios, asset, currency, deposit=deposit)
-        table[rows] = reinvestment.paid(holdings.switch[rows], holdings.maturity[rows], holdings.pay[rows])
+    order = np.lexsort((holdings.pay, holdings.asset, holdings.currency))
+    table = scenarios.exponentials(log_payments(scenarios.model, holdings.take(order)))[np.argsort(order)]
     table *= holdings.value[:, None]
     return table
 
@@ -124,6 +122,9 @@ def group_by_asset_pair(model: Model, one: Ints, other: Ints) -> Iterator[tuple[
     span = int(other.max(initial=0)) + 1
     key = one.astype(np.int64) * span + other
     for code in np.unique(key).tolist():
-        first, second = model.assets[code // span], model.assets[code % span]
-        factors = sorted({*first.factors, *second.factors})
-        yield first.on(factors), second.on(factors), np.flatnonzero(key == code)
+        yield *_on_both(model.assets[code // span], model.assets[code % span]), np.flatnonzero(key == code)
+
+
+def _on_both(first: Loading, second: Loading) -> tuple[Loading, Loading]:
+    factors = sorted({*first.factors, *second.factors})
+    return first.on(factors), second.on(factors)

@@ -15,6 +15,7 @@ from xva.arrays import Floats, Ints
 from xva.market.curves import YEAR
 from xva.market.schedules import spread_out
 from xva.models.scenarios import Scenarios
+from xva.numerics import kernels
 from xva.products.contracts import Columns
 from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.grid import GRIDS
@@ -84,7 +85,7 @@ class Lattice:
         """Return the bond to the next date times the option's expected value on it, under that bond's measure."""
         values = self._grid.interpolate(self._grid.convolve(spectra, steps.covariance), steps.mean @ states)
         bonds = (steps.bond[:, None] @ states)[:, 0]
-        np.exp(bonds, out=bonds)
+        kernels.exp(bonds)
         bonds *= np.maximum(values, 0, out=values)
         return bonds
 

@@ -18,10 +18,10 @@ import scipy
 
 from xva.arrays import Flags, Floats, Ints
 from xva.models.scenarios import Scenarios, State
+from xva.numerics import kernels
 from xva.products.rights import ExchangeRights, Options, Underlying
-from xva.valuation import kernels
 from xva.valuation.basis import chebyshev_fit
-from xva.valuation.options.chunks import CHUNK_CELLS, TABLE_ROWS, chunks
+from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.digitals import Digitals, caplet_digitals
 from xva.valuation.options.lattice_gradient import LatticeGradient
 from xva.valuation.options.rate_options import RateOptions
@@ -29,7 +29,7 @@ from xva.valuation.options.rates import RateFactors
 from xva.valuation.options.series import DigitalSeries, DigitalTerms, chebyshev_nodes, chebyshev_rows, series_frames
 from xva.valuation.options.swaptions import Swaptions
 from xva.valuation.options.tables import merge_tables, trade_payments, trade_rows
-from xva.valuation.rows import InstrumentHoldings, Payments, distinct
+from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments, distinct
 from xva.valuation.shares import PathWeights
 
 #: The nodes along each axis of the rate state, by the number of factors.

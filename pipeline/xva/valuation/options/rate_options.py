@@ -10,9 +10,10 @@ import numpy as np
 from xva.arrays import Flags, Floats, Ints
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios, State
+from xva.numerics import kernels
 from xva.products.contracts import trade_day_keys
 from xva.products.rights import Options, Underlying
-from xva.valuation.options.chunks import CHUNK_CELLS, TABLE_ROWS, chunks
+from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.digitals import Digitals, caplet_digitals
 from xva.valuation.options.holding_values import HoldingValues, discounted_payments
 from xva.valuation.options.lattice import NEVER, Lattice
@@ -20,7 +21,7 @@ from xva.valuation.options.rates import RateFactors
 from xva.valuation.options.series import DigitalSeries
 from xva.valuation.options.swaptions import Swaptions, find_boundaries
 from xva.valuation.options.tables import merge_tables, trade_payments, trade_rows
-from xva.valuation.rows import InstrumentHoldings, Payments, distinct
+from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments, distinct
 
 
 class _PricingMethods:
@@ -203,7 +204,7 @@ class RateOptions:
         for chunk in chunks(len(entries), CHUNK_CELLS // self._scenarios.block.paths):
             row, table = held.row[entries[chunk]], held.log_values(state, entries[chunk])
             trade = holdings.trade[row]
-            np.exp(table, out=table)
+            kernels.exp(table)
             table *= (
                 self._exercise_rows(trade) <= np.minimum(entry[row], self._latest_date_row(trade, state.day))[:, None]
             )
@@ -219,7 +220,7 @@ class RateOptions:
         table = np.zeros((len(rows), scenarios.block.paths))
         for chunk in chunks(len(owner), CHUNK_CELLS // scenarios.block.paths):
             owners = np.unique(owner[chunk])
-            bonds = np.exp(np.einsum("ni,nip->np", slope[chunk], states[owner[chunk]]))
+            bonds = kernels.exp(np.einsum("ni,nip->np", slope[chunk], states[owner[chunk]]))
             table[owners] += ((owner[chunk] == owners[:, None]) * level[chunk]) @ bonds
         settled = swaptions.dates.take(rows)
         exercised = self._exercise_rows(settled.trade) == rows[:, None]

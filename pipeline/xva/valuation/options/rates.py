@@ -57,11 +57,8 @@ class RateFactors:
 
     def combine(self, scenarios: Scenarios, days: Ints, weights: Floats) -> Floats:
         """Return `weights` [n, factors] times the rate state on `days` [n], as [n, paths]. Any day will do."""
-        order = np.argsort(days, kind="stable")
-        days, weights = days[order], weights[order]
-        constant = -(weights * self._moments(days)[0]).sum(axis=1, keepdims=True), np.ones((1, scenarios.block.paths))
         on_x = np.stack([weights, np.zeros_like(weights)], axis=-1)
-        return scenarios.combine(self.factors, on_x, days, also=constant)[np.argsort(order)]
+        return scenarios.combine(self.factors, on_x, days, -(weights * self._moments(days)[0]).sum(axis=1))
 
     @cached_property
     def _valuation_moments(self) -> tuple[Floats, Floats]:

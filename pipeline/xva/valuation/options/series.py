@@ -14,6 +14,7 @@ import scipy
 from numpy.polynomial.chebyshev import chebpts1
 
 from xva.arrays import Floats, Ints
+from xva.numerics import kernels
 from xva.products.contracts import Columns
 from xva.valuation.basis import chebyshev_fit
 from xva.valuation.options.chunks import CHUNK_CELLS, chunks
@@ -61,7 +62,7 @@ class DigitalTerms(Columns):
             else:
                 sums = scipy.sparse.csr_array((half, np.arange(len(cell)), heads), shape=(len(cells), len(cell)))
             bonds, exercise = self.bond[chunk] @ points, self.exercise[chunk] @ points
-            forward[cells] += sums @ np.exp(bonds, out=bonds)
+            forward[cells] += sums @ kernels.exp(bonds)
             bonds *= 2 * scipy.special.ndtr(exercise) - 1 if exact else centred_normal(exercise)
             count = np.searchsorted(cells, len(straddle))
             straddle[cells[:count]] += (sums @ bonds)[:count]

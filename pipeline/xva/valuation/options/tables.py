@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from xva.arrays import Floats, Ints
-from xva.valuation.options.chunks import TABLE_ROWS
-from xva.valuation.rows import InstrumentHoldings, Payments
+from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments
 
 
 def trade_rows(table: Floats, trade: Ints, weight: Floats) -> InstrumentHoldings:

@@ -1,6 +1,6 @@
-"""The sparse products that valuation and allocation spend their time in.
+"""The exponentials and sparse products that valuation and allocation spend their time in.
 
-Large runs use the Numba loops in `loops`. Loading those takes longer than a small run does, so it uses SciPy and BLAS.
+A long run uses the Numba loops in `loops`. Loading those takes longer than a short run does, so that uses NumPy.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,16 @@ def compiled(wanted: bool) -> Iterator[None]:
         _COMPILED.reset(token)
 
 
+def exp(logs: Floats) -> Floats:
+    """Replace the numbers in an array by their exponentials, and return it."""
+    if _COMPILED.get() and logs.flags.c_contiguous:
+        from xva.numerics import loops
+
+        loops.exp(logs.reshape(-1))
+        return logs
+    return np.exp(logs, out=logs)
+
+
 def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
     """Add weighted rows of `table` to rows of `out`, in the columns that `table` has.
 
@@ -36,7 +46,7 @@ def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Flo
     It is fastest where equal targets are next to each other.
     """
     if _COMPILED.get():
-        from xva.valuation import loops
+        from xva.numerics import loops
 
         loops.add_rows(
             out, _indices(target), _indices(source), np.ascontiguousarray(weight), np.ascontiguousarray(table)
@@ -63,7 +73,7 @@ def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Int
     owners, measures, _ = weights.shape
     table, dots = table.astype(weights.dtype, copy=False), np.empty((len(owner), measures, len(bounds) - 1))
     if _COMPILED.get():
-        from xva.valuation import loops
+        from xva.numerics import loops
 
         arrays = np.ascontiguousarray(weights), np.ascontiguousarray(table)
         loops.row_dots(dots, *arrays, _indices(owner), _indices(row), _indices(bounds))
@@ -81,18 +91,20 @@ def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Int
     return dots
 
 
-def add_columns(out: Floats, parts: Floats, measure: Ints, scale: Floats) -> None:
-    """Add the strands' parts of some measures to the leading columns of `out`.
+def add_columns(out: Floats, rows: Ints, parts: Floats, measure: Ints, scale: Floats) -> None:
+    """Add the strands' parts of some measures to the leading columns of `out`, in its distinct `rows`.
 
-    out[i, j, column c's strands] += scale[i, c] parts[strands, i, measure[c], j]
+    out[rows[i], j, column c's strands] += scale[i, c] parts[strands, i, measure[c], j]
     """
     if _COMPILED.get():
-        from xva.valuation import loops
+        from xva.numerics import loops
 
-        loops.add_columns(out, parts, _indices(measure), np.ascontiguousarray(scale))
+        loops.add_columns(
+            out, _indices(rows), np.ascontiguousarray(parts), _indices(measure), np.ascontiguousarray(scale)
+        )
         return
     columns = parts.transpose(1, 3, 2, 0)[:, :, measure] * scale[:, None, :, None]
-    out[:, :, : len(measure) * len(parts)] += columns.reshape(*columns.shape[:2], -1)
+    out[rows, :, : len(measure) * len(parts)] += columns.reshape(*columns.shape[:2], -1)
 
 
 def _indices(array: Ints) -> Ints:

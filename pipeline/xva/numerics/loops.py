@@ -5,18 +5,46 @@ They take several rows at a time, so that each number that is loaded from memory
 
 from collections.abc import Callable
 from functools import partial
+from math import factorial, log
 
 import numba
+import numpy as np
 
 from xva.arrays import Floats, Ints
 
+#: Taylor's coefficients of exp, highest power first. On |r| <= log(2) / 2 they leave out less than one rounding.
+_TAYLOR = tuple(1 / factorial(power) for power in range(13, -1, -1))
+#: log(2) in two parts. The first ends in zeros, so that its product with a power's number is exact.
+_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+#: Adding this to a number rounds it to a whole one, which then stands in the sum's last bits.
+_ROUNDER = 1.5 * 2.0**52
+#: Beyond this the exponential is taken to be zero or infinite.
+_LARGEST_LOG = 708.0
 
-def _compile(loop: Callable[..., None]) -> Callable[..., None]:
-    jit = partial(numba.njit, nogil=True, fastmath={"reassoc", "contract"})
+
+def _compile(loop: Callable[..., None], *, may_reorder: bool = True) -> Callable[..., None]:
+    jit = partial(numba.njit, nogil=True, fastmath={"reassoc", "contract"} if may_reorder else {"contract"})
     try:
         return jit(cache=True)(loop)
     except RuntimeError:  # no folder to keep the machine code in
         return jit(cache=False)(loop)
+
+
+@partial(_compile, may_reorder=False)
+def exp(logs: Floats) -> None:
+    """Work out exp(x) = 2^k exp(r), where k is the whole number that leaves the least r = x - k log(2).
+
+    On processors without AVX-512, NumPy takes one number at a time. This loop has no call, and so takes several.
+    """
+    for i in range(len(logs)):
+        x = np.float64(logs[i])
+        rounded = x * (1 / log(2)) + _ROUNDER
+        k = rounded - _ROUNDER
+        r, series = x - k * _LOG_2_HIGH - k * _LOG_2_LOW, 0.0
+        for coefficient in _TAYLOR:
+            series = series * r + coefficient
+        power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+        logs[i] = 0.0 if x < -_LARGEST_LOG else np.inf if x > _LARGEST_LOG else series * power
 
 
 @_compile
@@ -79,11 +107,12 @@ def row_dots(dots: Floats, weights: Floats, table: Floats, owner: Ints, row: Int
 
 
 @_compile
-def add_columns(out: Floats, parts: Floats, measure: Ints, scale: Floats) -> None:
+def add_columns(out: Floats, rows: Ints, parts: Floats, measure: Ints, scale: Floats) -> None:
     strands, count, _, terms = parts.shape
     for i in range(count):
         for j in range(terms):
+            total = out[rows[i], j]
             for column in range(len(measure)):
                 if scale[i, column] != 0:
                     for strand in range(strands):
-                        out[i, j, column * strands + strand] += scale[i, column] * parts[strand, i, measure[column], j]
+                        total[column * strands + strand] += scale[i, column] * parts[strand, i, measure[column], j]

@@ -1,0 +1,1 @@
+"""Array arithmetic that knows nothing of finance, with compiled forms for runs that are large enough to gain."""
