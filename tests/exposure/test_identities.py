@@ -138,9 +138,8 @@ def test_model_margin_is_breached_on_one_path_in_a_hundred(tmp_path):
     run = load(books.write_book(tmp_path, [*MIXED, option]), [365, 379], paths=32768)
     before, after = run.scenarios.state(365), run.scenarios.state(379)
     pricer = build_pricer(run.compiled, run.scenarios, run.days, owner=np.array([0, 0, 0, 1]), owners=2)
-    received, posted = combined_margin(
-        pricer.scenarios.model, factor_moves(pricer, before, np.arange(2), range(len(pricer.scenarios.model.factors)))
-    )
+    moves = factor_moves(pricer, before, range(len(run.model.factors)))
+    received, posted = np.stack([combined_margin(run.model, moves[owner]) for owner in (0, 1)], axis=1)
     move = pricer.values(after) - pricer.values(before)
     rises, falls = np.mean(move > received, axis=1), np.mean(-move > posted, axis=1)
     assert [rises[0], falls[0], rises[1]] == approx([0.01, 0.01, 0.01], abs=0.003)
@@ -153,11 +152,8 @@ def test_todays_model_margin_of_a_payment_due_before_the_first_grid_date_is_its_
     reversion, volatility, normal_quantile = 0.03, 0.01, 2.3263478740
     move = normal_quantile * volatility * np.sqrt(-np.expm1(-2 * reversion * 14 / 365) / (2 * reversion))
     first_order = run.npv[0] * -np.expm1(-reversion * 73 / 365) / reversion * move
-    model = run.scenarios.model
-    margins = combined_margin(
-        model, factor_moves(run.pricer, run.scenarios.state(0), np.arange(1), range(len(model.factors)))
-    )
-    assert margins[:, 0, 0] == approx([first_order] * 2, rel=1e-3)
+    moves = factor_moves(run.pricer, run.scenarios.state(0), range(len(run.model.factors)))
+    assert combined_margin(run.model, moves[0])[:, 0] == approx([first_order] * 2, rel=1e-3)
 
 
 def test_model_margin_removes_nearly_all_exposure_and_costs_mva(tmp_path):

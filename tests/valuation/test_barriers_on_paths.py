@@ -94,7 +94,7 @@ def test_a_shock_for_margin_moves_the_live_paths_alone(moving):
     state, before = run.scenarios.state(240), moving.values[2, AT["no touch"]]
     after = run.pricer.values(state.shocked(factors.index("EURUSD"), -0.05), np.array([AT["no touch"]]))[0]
     assert ((after > before) == (before > 0)).all()
-    assert not run.pricer.values(state, np.array([AT["no touch"]]), factor=factors.index("ACME")).any()
+    assert not any(AT["no touch"] in move.owners for move in run.pricer.moves(state, {factors.index("ACME"): 0.05}))
 
 
 def test_the_step_of_a_sensitivity_counts_the_paths_that_it_turns_into_hits(moving):

@@ -208,11 +208,13 @@ def test_a_shock_moves_the_rows_of_its_factor_and_keeps_parity(small):
     for today in (0, 480, 800, 1300):
         state = small.scenarios.state(today)
         before = small.pricer.values(state)
-        for factor in range(len(small.model.factors)):
-            shocked = state.shocked(factor, 0.004)
-            after = small.pricer.values(shocked)
-            part = small.pricer.values(shocked, factor=factor) - small.pricer.values(state, factor=factor)
-            np.testing.assert_allclose(part, after - before, rtol=0, atol=1e-9 * N)
+        factors = range(len(small.model.factors))
+        moves = np.zeros((len(factors), 2, *before.shape))
+        for move in small.pricer.moves(state, dict.fromkeys(factors, 0.004)):
+            moves[move.factor][:, move.owners] = move.changes
+        for factor in factors:
+            after, below = (small.pricer.values(state.shocked(factor, shock)) for shock in (0.004, -0.004))
+            np.testing.assert_allclose(moves[factor], [after - before, below - before], rtol=0, atol=1e-9 * N)
             for call, put, forward in ([AT[name] for name in names] for names in PARITIES):
                 np.testing.assert_allclose(after[call] - after[put], after[forward], rtol=0, atol=1e-8 * N)
 

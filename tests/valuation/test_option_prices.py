@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import QuantLib as ql
-from scipy.special import ndtr
 
 from tests import books
 from tests.books import fixed, floating, swap
@@ -11,7 +10,6 @@ from tests.valuation.engine import load
 from tests.valuation.option_books import MODELS, N, cap, day, fx_option, history, priced, swaption, write
 from tests.valuation.oracle import Oracle
 from xva.valuation.options import rate_options
-from xva.valuation.options.normal import centred_normal
 
 TODAY, EURUSD = ql.Date(18, 12, 2026), 1.17
 G2 = (0.5, 0.012, 0.04, 0.009, -0.6)
@@ -65,13 +63,6 @@ SWAPTIONS = [
     ("2046-01-26", "2066-01-26", 0.05, ql.Swap.Payer),
     ("2032-01-26", "2037-01-26", -0.002, ql.Swap.Receiver),
 ]
-
-
-def test_the_fast_normal_distribution_is_close_and_odd():
-    x = np.r_[np.linspace(0, 9, 100_001), 1e15]
-    assert np.abs(centred_normal(x) - (2 * ndtr(x) - 1)).max() < 3e-7
-    np.testing.assert_array_equal(centred_normal(-x), -centred_normal(x))
-    assert centred_normal(x)[-1] == 1
 
 
 @pytest.mark.parametrize("terms", SWAPTIONS)

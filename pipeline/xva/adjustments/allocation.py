@@ -221,7 +221,7 @@ class Allocation:
             for batch in standalone.batches(portfolio, self.scenarios, portfolio.terms.netting == netted):
                 for position, state, _, values in batch.on_grid():
                     trades, expectation = batch.trades[: len(values)], state.discount[:, None] * self.strands
-                    assets = np.maximum(values, 0.0)
+                    assets = kernels.positive_part(values)
                     parts = {"positive": assets @ expectation, "negative": (values - assets) @ expectation}
                     if wanted is not None:
                         means = np.stack([side.sum(axis=1) for side in parts.values()])

@@ -11,7 +11,7 @@ from xva.arrays import Floats, Ints
 from xva.engine.layout import Group, GroupTrades
 from xva.engine.plan import Plan
 from xva.engine.simulation import Paths
-from xva.exposure.cube import Cube
+from xva.exposure.cube import Cube, in_memory
 from xva.exposure.evolution import evolve
 from xva.exposure.portfolio import Portfolio, build_portfolio
 from xva.exposure.profiles import PotentialExposure, potential_exposure
@@ -23,6 +23,8 @@ from xva.valuation.portfolio import present_values
 
 #: Wrong-way risk that puts default on fewer paths than this draws a warning.
 _FEW_PATHS = 50
+#: A task spools its cubes if they and its scenarios together would take more bytes than this.
+SPOOL_BYTES = 800_000_000
 
 #: The task that turns a group's trades into what is valued.
 PortfolioSource = Callable[[Plan, Group, GroupTrades], Portfolio]
@@ -67,10 +69,17 @@ def value_block(plan: Plan, group: Group, portfolio: Portfolio, paths: Paths, st
     """Return the group's cube on one block of paths. It is valued only if the store lacks it."""
 
     def value() -> Cube:
-        large_sets = plan.large_sets(portfolio.owner)
+        scenarios, terms = paths.load(), portfolio.terms
+        rows = plan.readings * (3 * len(terms) - terms.first_secured - terms.first_gross)
+        size = 4 * len(plan.grid) * rows * paths.block.paths + scenarios.states.nbytes + scenarios.draws.nbytes
         with kernels.compiled(plan.compiled):
             return evolve(
-                portfolio, paths.load(), unpaid_flows=plan.unpaid_flows, large=plan.large, large_sets=large_sets
+                portfolio,
+                scenarios,
+                unpaid_flows=plan.unpaid_flows,
+                large=plan.large,
+                large_sets=plan.large_sets(portfolio.owner),
+                blank=store.blank if size > SPOOL_BYTES else in_memory,
             )
 
     return store.keep_cube(group.number, group.names, paths.block, value)

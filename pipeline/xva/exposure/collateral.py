@@ -4,6 +4,7 @@ import numpy as np
 
 from xva.arrays import Flags, Floats
 from xva.exposure.agreements import Agreements
+from xva.numerics.kernels import negative_part, positive_part
 
 
 def required(terms: Agreements, value: Floats) -> Floats:
@@ -12,8 +13,7 @@ def required(terms: Agreements, value: Floats) -> Floats:
     It is max(X - threshold_receive, 0) + min(X + threshold_pay, 0), where X is the value plus the independent amount.
     """
     amount = value + terms.independent_amount[:, None] if terms.independent_amount.any() else value
-    uncovered = np.maximum(amount, -terms.threshold_pay[:, None])
-    np.minimum(uncovered, terms.threshold_receive[:, None], out=uncovered)
+    uncovered = np.clip(amount, -terms.threshold_pay[:, None], terms.threshold_receive[:, None])
     return np.subtract(amount, uncovered, out=uncovered)
 
 
@@ -51,8 +51,8 @@ def independent_held(terms: Agreements, value: Floats, balance: Floats) -> Float
     agreed = terms.independent_amount[:, None]
     if not agreed.any():
         return agreed
-    owed_to_them = np.minimum(value + terms.threshold_pay[:, None], 0.0)
-    owed_to_us = np.maximum(value - terms.threshold_receive[:, None], 0.0)
+    owed_to_them = negative_part(value + terms.threshold_pay[:, None])
+    owed_to_us = positive_part(value - terms.threshold_receive[:, None])
     delivered = balance - np.where(agreed > 0, owed_to_them, owed_to_us)
     return np.clip(delivered, np.minimum(agreed, 0.0), np.maximum(agreed, 0.0))
 

@@ -5,6 +5,9 @@ As in docs/methods.md, V is a set's value, U its usable collateral and D the pat
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from xva.arrays import Floats, Ints
 
@@ -23,6 +26,13 @@ PROFILE_MEASURES, DATED = ("positive", "negative", "collateral"), "dated_"
 
 #: Cash that a funding set must find: for collateral, for it if all were reusable, for hedges, and for V - U.
 NEEDS = ("collateral", "reusable", "hedge", "funding")
+
+#: Makes a float32 array [grid, sets, paths], or a stand-in that takes a date's rows at a time and converts to one.
+Blank = Callable[[tuple[int, int, int]], Any]
+
+
+def in_memory(shape: tuple[int, int, int]) -> Floats:
+    return np.empty(shape, np.float32)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from xva.arrays import Floats
 from xva.exposure import standalone
-from xva.exposure.cube import DATED, NEEDS, Cube, SetValues
+from xva.exposure.cube import DATED, NEEDS, Blank, Cube, SetValues, in_memory
 from xva.exposure.hedging import hedge_needs
 from xva.exposure.initial_margin import InitialMargin
 from xva.exposure.margin_calls import MarginCalls
@@ -25,6 +25,7 @@ def evolve(
     unpaid_flows: bool,
     large: bool = False,
     large_sets: Sequence[int] = (),
+    blank: Blank = in_memory,
 ) -> Cube:
     """Value the sets, call collateral and margin, and measure exposure and funding needs on every grid date.
 
@@ -34,7 +35,8 @@ def evolve(
     Values, balances and exposures are worked out in double precision. A `large` run then measures them in the cube's
     single precision, which is twice as fast. The sets at the positions `large_sets` also leave their `SetValues`.
     """
-    evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64, large_sets)
+    evolution = _Evolution(portfolio, scenarios, unpaid_flows, np.float32 if large else np.float64, large_sets, blank)
+    evolution.add_single_trades()
     for day in evolution.pricer.days.tolist():
         evolution.step(scenarios.state(day))
     return evolution.finish()
@@ -62,15 +64,21 @@ class _TimedMeasurement:
                 rows = slice(call.sets.start - calls.sets.start, call.sets.stop - calls.sets.start)
                 self.measurement.add_secured(call, earlier, owed[rows])
             amounts.append(owed)
-        self.measurement.add_needs()
+        self.measurement.end_date()
         return amounts
 
 
 class _Evolution:
-    """The state of `evolve`. Call `step` for each valuation day in ascending order, and then `finish`."""
+    """The state of `evolve`. Call `add_single_trades`, then `step` for each valuation day in order, then `finish`."""
 
     def __init__(
-        self, portfolio: Portfolio, scenarios: Scenarios, unpaid_flows: bool, precision: type, large_sets: Sequence[int]
+        self,
+        portfolio: Portfolio,
+        scenarios: Scenarios,
+        unpaid_flows: bool,
+        precision: type,
+        large_sets: Sequence[int],
+        blank: Blank,
     ) -> None:
         self.portfolio, self.scenarios, self.pricer = portfolio, scenarios, portfolio.pricer(scenarios)
         terms, block, has_periods = portfolio.terms, scenarios.block, portfolio.edges is not None
@@ -79,13 +87,22 @@ class _Evolution:
         #: The first reading gives the profiles, and the last the adjustments. Without periods there is only one.
         self.readings = []
         for timing, whole in [(OnTheDay, False), (OverThePeriod, True)] if has_periods else [(OnTheDay, True)]:
-            measurement = Measurement(portfolio, block, precision, whole=whole)
+            measurement = Measurement(portfolio, block, precision, whole=whole, blank=blank)
             self.readings.append(_TimedMeasurement(timing(portfolio, self.pricer), measurement, unpaid_flows, margins))
         self.set_values = {}
         for position in large_sets:
             days = call_days(portfolio.grid, terms.lag[[position]])
             unpaid = np.empty((len(portfolio.grid) if terms.lag[position] and unpaid_flows else 0, block.paths))
             self.set_values[position] = SetValues(days, np.empty((len(days), block.paths)), unpaid)
+
+    def add_single_trades(self) -> None:
+        """Measure the exposure of the sets without netting, on all dates."""
+        dated, whole = self.readings[0].measurement, self.readings[-1].measurement
+        for batch in standalone.batches(self.portfolio, self.scenarios, ~self.portfolio.terms.netting):
+            for position, state, on_the_day, timed in batch.on_grid():
+                whole.add_single_trades(state, position, batch, timed)
+                if dated is not whole:
+                    dated.add_single_trades(state, position, batch, on_the_day)
 
     def step(self, state: State) -> None:
         """Value the sets that have a call on the state's day, or all of them if it is a grid date."""
@@ -100,14 +117,9 @@ class _Evolution:
                     reading.calls[number].call_early(state, values)
 
     def finish(self) -> Cube:
-        """Add the exposure of the sets without netting and the hedge needs, and return the cube."""
+        """Add the hedge needs, and return the cube."""
         portfolio, measurements = self.portfolio, [reading.measurement for reading in self.readings]
         dated, whole = measurements[0], measurements[-1]
-        for batch in standalone.batches(portfolio, self.scenarios, ~portfolio.terms.netting):
-            for position, state, on_the_day, timed in batch.on_grid():
-                whole.add_single_trades(state, position, batch, timed)
-                if dated is not whole:
-                    dated.add_single_trades(state, position, batch, on_the_day)
         for measurement, needs in zip(measurements, hedge_needs(portfolio, self.pricer), strict=True):
             measurement.needs[:, NEEDS.index("hedge")] = needs
         need_noise = np.bincount(portfolio.funding_set, portfolio.noise**2).astype(float)

@@ -9,6 +9,7 @@ from xva.exposure.portfolio import Portfolio, call_days
 from xva.models.model import Model
 from xva.models.sampling import Block
 from xva.models.scenarios import Scenarios, State, simulate, simulation_days
+from xva.numerics.kernels import negative_part, positive_part
 from xva.regulation.margin_schedule import gross_margin, gross_margin_steps, is_exempt, schedule_margin
 from xva.valuation.retiming import PaymentWindow, TimeSlots
 
@@ -63,8 +64,8 @@ class _ScheduleMargin:
         for batch in standalone.batches(portfolio, scenarios, slot >= 0, without=exempt):
             for position, values in batch.values(days):
                 rows = owner[batch.trades[: len(values)]]
-                standalone.add_by_owner(sums[position, 0], rows, np.maximum(values, 0.0))
-                standalone.add_by_owner(sums[position, 1], rows, np.minimum(values, 0.0))
+                standalone.add_by_owner(sums[position, 0], rows, positive_part(values))
+                standalone.add_by_owner(sums[position, 1], rows, negative_part(values))
         risk, owner, cleared = (
             portfolio.compiled.risk.take(owner >= 0),
             owner[owner >= 0],

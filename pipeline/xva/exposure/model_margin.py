@@ -17,6 +17,7 @@ from xva.market.curves import YEAR
 from xva.models.gaussian import decay_integral
 from xva.models.model import Model
 from xva.models.scenarios import Scenarios, State
+from xva.numerics.kernels import negative_part, positive_part
 from xva.regulation.margin_model import CLASSES, CONFIDENCE, HORIZON_DAYS, margin_class
 from xva.valuation.portfolio import build_pricer
 from xva.valuation.pricer import FactorMove, Pricer
@@ -126,7 +127,7 @@ def combined_margin(model: Model, moves: Mapping[int, Floats]) -> Floats:
     the sum over factors of (up + down) / (2 z^2), where z is the normal quantile at the confidence level.
     """
     up, down = np.stack(list(moves.values()), axis=1)
-    worst = np.stack([np.maximum(np.maximum(up, down), 0.0), np.minimum(np.minimum(up, down), 0.0)])
+    worst = np.stack([positive_part(np.maximum(up, down)), negative_part(np.minimum(up, down))])
     np.copysign(worst, up - down, out=worst)
     squares = np.einsum("sfp,sfp->sp", model.correlation[np.ix_(list(moves), list(moves))] @ worst, worst)
     decay = (up + down).sum(axis=0) / (2 * _QUANTILE**2)

@@ -8,6 +8,7 @@ from xva.arrays import Flags, Floats
 from xva.exposure.agreements import Agreements, chunks
 from xva.exposure.cube import DATED, NEEDS, dated_needs
 from xva.exposure.profiles import quantile
+from xva.numerics.kernels import negative_part
 
 
 class FundingSetMembers:
@@ -32,7 +33,7 @@ class FundingSetMembers:
         cash = np.zeros((2, value.shape[1]))
         for rows, posting, receiving in self._chunks:
             held = collateral[rows].astype(float)
-            posted = np.minimum(held, 0.0)
+            posted = negative_part(held)
             cash += posting @ posted + receiving @ (held - posted)
         needs[NEEDS.index("collateral")], needs[NEEDS.index("reusable")] = -cash
         needs[NEEDS.index("funding")] = value.sum(axis=0, dtype=float, where=self._is_member) - cash[0]

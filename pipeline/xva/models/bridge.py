@@ -82,9 +82,10 @@ class Bridge:
             own[states - first : draws - first] = self._states[step[states:draws], factor[states:draws]]
             own[draws - first : stop - first] = self._draws[step[draws:stop], factor[draws:stop]]
             used = 2 * (stop - first + 1)
-            np.matmul(matrix[rows, :used], inputs.reshape(-1, paths)[:used], out=values[rows])
             if exponentiate:
-                kernels.exp(values[rows])
+                kernels.exp_product(values[rows], matrix[rows, :used], inputs.reshape(-1, paths)[:used])
+            else:
+                np.matmul(matrix[rows, :used], inputs.reshape(-1, paths)[:used], out=values[rows])
         return values
 
     def _terms(self, forms: LinearForms, present: Present | None) -> tuple[Ints, Ints, Floats]:

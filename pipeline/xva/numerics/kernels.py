@@ -1,6 +1,7 @@
 """The exponentials and sparse products that valuation and allocation spend their time in.
 
-A long run uses the Numba loops in `loops`. Loading those takes longer than a short run does, so that uses NumPy.
+A long run uses the Numba forms in `loops` and `exponentials`. Loading those takes longer than a short run does, so that
+uses NumPy and SciPy.
 """
 
 from collections.abc import Iterator
@@ -16,6 +17,9 @@ from xva.arrays import Floats, Ints
 _COMPILED = ContextVar("compiled", default=False)
 #: A dense product does this many steps in the time of one sparse step, and this many while a sparse one is set up.
 _DENSE_SPEED, _SPARSE_START = 4, 500_000
+#: A minimax fit of atanh(2 N(x) - 1) / x as a polynomial in x², highest power first, for |x| up to `_FAR_OUT`.
+_NORMAL_SERIES = (1.7562792e-09, -1.3226634e-07, 3.9647738e-06, -5.530632e-05, -3.2594738e-05, 0.036333084, 0.79788494)
+_FAR_OUT = 7.0
 
 
 @contextmanager
@@ -31,11 +35,64 @@ def compiled(wanted: bool) -> Iterator[None]:
 def exp(logs: Floats) -> Floats:
     """Replace the numbers in an array by their exponentials, and return it."""
     if _COMPILED.get() and logs.flags.c_contiguous:
-        from xva.numerics import loops
+        from xva.numerics import exponentials
 
-        loops.exp(logs.reshape(-1))
+        exponentials.exp(logs.reshape(-1))
         return logs
     return np.exp(logs, out=logs)
+
+
+def exp_product(out: Floats, matrix: Floats, inputs: Floats) -> None:
+    """Write exp(`matrix` @ `inputs`) to `out`. The matrix may be mostly zeros. All three have one precision."""
+    if _COMPILED.get():
+        from xva.numerics import exponentials
+
+        exponentials.exp_product(out, np.ascontiguousarray(matrix), inputs)
+    else:
+        np.exp(np.matmul(matrix, inputs, out=out), out=out)
+
+
+def centred_normal(x: Floats) -> Floats:
+    """Return 2 N(x) - 1 in single precision, several times faster than `ndtr`.
+
+    It is within 2e-7, exactly odd, and exactly 1 far out. So parities hold to double precision all the same.
+    """
+    x = x.astype(np.float32)
+    if _COMPILED.get() and x.flags.c_contiguous:
+        from xva.numerics import exponentials
+
+        exponentials.odd_tanh(x.reshape(-1), tuple(map(np.float32, _NORMAL_SERIES)), np.float32(_FAR_OUT))
+        return x
+    np.clip(x, -_FAR_OUT, _FAR_OUT, out=x)
+    square = x * x
+    series = square * _NORMAL_SERIES[0]
+    for coefficient in _NORMAL_SERIES[1:-1]:
+        series += coefficient
+        series *= square
+    series += _NORMAL_SERIES[-1]
+    series *= x
+    return np.tanh(series, out=series)
+
+
+def exact_centred_normal(x: Floats) -> Floats:
+    """Return 2 N(x) - 1, which is erf(x / sqrt(2)), in double precision."""
+    z = x * 0.5**0.5
+    if _COMPILED.get() and z.flags.c_contiguous:
+        from xva.numerics import exponentials
+
+        exponentials.erf(z.reshape(-1))
+        return z
+    return scipy.special.erf(z, out=z)
+
+
+def positive_part(amounts: Floats) -> Floats:
+    """Return max(amounts, 0). NumPy clips to constant bounds several times faster than it takes a maximum with one."""
+    return np.clip(amounts, 0.0, np.inf)
+
+
+def negative_part(amounts: Floats) -> Floats:
+    """Return min(amounts, 0), in the way of `positive_part`."""
+    return np.clip(amounts, -np.inf, 0.0)
 
 
 def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
@@ -89,6 +146,35 @@ def row_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Int
         for strand, (start, stop) in enumerate(pairwise(bounds)):
             dots[first:last, :, strand] = rows[:, start:stop] @ weights[owner[first], :, start:stop].T
     return dots
+
+
+def range_dots(weights: Floats, table: Floats, owner: Ints, row: Ints, first: Ints, stop: Ints) -> Floats:
+    """Return the sums [n, measures] of weights[owner[i], measure] table[row[i]], from slot first[i] to before stop[i].
+
+    The last two axes of `weights` and `table` are [width, slots], and a sum takes in a slot's whole width. Where
+    stop[i] is the lower, the slots between the two count negatively.
+    """
+    owners, measures, _, slots = weights.shape
+    if _COMPILED.get():
+        from xva.numerics import loops
+
+        sums, order = np.empty((len(owner), measures)), np.argsort(owner.astype(np.intp) * len(table) + row)
+        loops.range_dots(sums, weights, table, order, *map(_indices, (owner, row, first, stop)))
+        return sums
+    running = np.zeros((slots + 1, len(table), owners * measures), weights.dtype)
+    flat = weights.reshape(owners * measures, -1, slots)
+    np.matmul(table.transpose(2, 0, 1).copy(), flat.transpose(2, 0, 1).copy().swapaxes(1, 2), out=running[1:])
+    running, cells, cell = accumulated(running).reshape(-1, measures), len(table) * owners, row * owners + owner
+    return running.take(stop * cells + cell, axis=0) - running.take(first * cells + cell, axis=0)
+
+
+def accumulated(rows: Floats) -> Floats:
+    """Return the running sums along the first axis, in place. For wide rows a loop is much faster than cumsum."""
+    if rows[0].size < 256:
+        return np.cumsum(rows, axis=0, out=rows)
+    for earlier, row in pairwise(rows):
+        row += earlier
+    return rows
 
 
 def add_columns(out: Floats, rows: Ints, parts: Floats, measure: Ints, scale: Floats) -> None:

@@ -5,49 +5,24 @@ They take several rows at a time, so that each number that is loaded from memory
 
 from collections.abc import Callable
 from functools import partial
-from math import factorial, log
 
 import numba
 import numpy as np
 
 from xva.arrays import Floats, Ints
 
-#: Taylor's coefficients of exp, highest power first. On |r| <= log(2) / 2 they leave out less than one rounding.
-_TAYLOR = tuple(1 / factorial(power) for power in range(13, -1, -1))
-#: log(2) in two parts. The first ends in zeros, so that its product with a power's number is exact.
-_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-#: Adding this to a number rounds it to a whole one, which then stands in the sum's last bits.
-_ROUNDER = 1.5 * 2.0**52
-#: Beyond this the exponential is taken to be zero or infinite.
-_LARGEST_LOG = 708.0
 
-
-def _compile(loop: Callable[..., None], *, may_reorder: bool = True) -> Callable[..., None]:
-    jit = partial(numba.njit, nogil=True, fastmath={"reassoc", "contract"} if may_reorder else {"contract"})
+def compile_loop(loop: Callable[..., None], *, may_reorder: bool = True) -> Callable[..., None]:
+    """Compile a function when it is first called, and keep its machine code for later runs."""
+    liberties = {"reassoc", "contract"} if may_reorder else {"contract"}
+    jit = partial(numba.njit, nogil=True, error_model="numpy", fastmath=liberties)
     try:
         return jit(cache=True)(loop)
     except RuntimeError:  # no folder to keep the machine code in
         return jit(cache=False)(loop)
 
 
-@partial(_compile, may_reorder=False)
-def exp(logs: Floats) -> None:
-    """Work out exp(x) = 2^k exp(r), where k is the whole number that leaves the least r = x - k log(2).
-
-    On processors without AVX-512, NumPy takes one number at a time. This loop has no call, and so takes several.
-    """
-    for i in range(len(logs)):
-        x = np.float64(logs[i])
-        rounded = x * (1 / log(2)) + _ROUNDER
-        k = rounded - _ROUNDER
-        r, series = x - k * _LOG_2_HIGH - k * _LOG_2_LOW, 0.0
-        for coefficient in _TAYLOR:
-            series = series * r + coefficient
-        power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-        logs[i] = 0.0 if x < -_LARGEST_LOG else np.inf if x > _LARGEST_LOG else series * power
-
-
-@_compile
+@compile_loop
 def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Floats) -> None:
     count, width = weight.shape
     columns, i = table.shape[1], 0
@@ -79,7 +54,7 @@ def add_rows(out: Floats, target: Ints, source: Ints, weight: Floats, table: Flo
         i += 1
 
 
-@_compile
+@compile_loop
 def row_dots(dots: Floats, weights: Floats, table: Floats, owner: Ints, row: Ints, bounds: Ints) -> None:
     count, measures, strands = dots.shape
     zero = weights.dtype.type(0)
@@ -106,7 +81,30 @@ def row_dots(dots: Floats, weights: Floats, table: Floats, owner: Ints, row: Int
             i = n + 1
 
 
-@_compile
+@compile_loop
+def range_dots(
+    sums: Floats, weights: Floats, table: Floats, order: Ints, owner: Ints, row: Ints, first: Ints, stop: Ints
+) -> None:
+    # In the `order` given, the entries of one owner and row are neighbours, and share their running sums.
+    _, measures, width, slots = weights.shape
+    running, by_slot, pair = np.zeros((slots + 1, measures)), np.empty((measures, slots), weights.dtype), (-1, -1)
+    for i in order:
+        if pair != (owner[i], row[i]):
+            pair, by_slot[:] = (owner[i], row[i]), 0
+            for measure in range(measures):
+                total = by_slot[measure]
+                for place in range(width):
+                    a, b = weights[owner[i], measure, place], table[row[i], place]
+                    for slot in range(slots):
+                        total[slot] += a[slot] * b[slot]
+            for slot in range(slots):
+                for measure in range(measures):
+                    running[slot + 1, measure] = running[slot, measure] + by_slot[measure, slot]
+        for measure in range(measures):
+            sums[i, measure] = running[stop[i], measure] - running[first[i], measure]
+
+
+@compile_loop
 def add_columns(out: Floats, rows: Ints, parts: Floats, measure: Ints, scale: Floats) -> None:
     strands, count, _, terms = parts.shape
     for i in range(count):

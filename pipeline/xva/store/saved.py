@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from xva.arrays import Floats, Ints
 from xva.exposure.agreements import Agreements
-from xva.exposure.cube import Cube, CubeReader
+from xva.exposure.cube import Cube, CubeReader, in_memory
 from xva.models.sampling import Block
 from xva.store.cubes import Cubes, funding_part, group_part
 from xva.store.receipts import DamagedFile, Receipt
+from xva.store.spool import Spool
 
 
 class SavedCube(Protocol):
@@ -46,6 +47,9 @@ class SavedNeeds:
 
 class CubeStore(Protocol):
     """A place for a calculation's cubes. Each method calls `make` only if the store does not have the result yet."""
+
+    def blank(self, shape: tuple[int, int, int]) -> Any:
+        """Return a `Blank` for a large cube that is to be kept here, which takes as little memory as it can."""
 
     def keep_cube(self, group: int, names: Sequence[str], block: Block, make: Callable[[], Cube]) -> SavedCube: ...
     def keep_needs(self, number: int, name: str, block: Block, make: Callable[[], Floats]) -> SavedNeeds: ...
@@ -83,6 +87,8 @@ class _CubeInMemory:
 
 class MemoryStore:
     """Keeps each result in the task that made it, for as long as anything refers to that."""
+
+    blank = staticmethod(in_memory)
 
     def keep_cube(self, group: int, names: Sequence[str], block: Block, make: Callable[[], Cube]) -> SavedCube:
         return _CubeInMemory(make())
@@ -130,6 +136,9 @@ class FileStore:
     """Keeps results in a folder of cubes, where a later task or run finds them if they are undamaged."""
 
     cubes: Cubes
+
+    def blank(self, shape: tuple[int, int, int]) -> Spool:
+        return Spool(shape)
 
     def keep_cube(self, group: int, names: Sequence[str], block: Block, make: Callable[[], Cube]) -> SavedCube:
         found = self._finished(group_part(group, block))

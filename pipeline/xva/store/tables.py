@@ -50,7 +50,9 @@ def write_by_date(path: Path, labels: Mapping[str, Sequence[str]], block: Block,
     rows = np.repeat(np.arange(values.shape[1], dtype=np.int32), block.paths)
     keys = {name: pa.array(ids, pa.string()).dictionary_encode().take(rows) for name, ids in labels.items()}
     write_columns(
-        path, keys | {"path": path_column(block, values.shape[1])}, dict(zip(map(str, dates), values, strict=True))
+        path,
+        keys | {"path": path_column(block, values.shape[1])},
+        dict(zip(map(str, dates), np.asarray(values), strict=True)),
     )
 
 

@@ -12,13 +12,13 @@ exact, and leaves a few rows to value however many trades there are. Options' pa
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from xva.arrays import Flags, Floats, Ints
 from xva.models.sampling import Block
 from xva.models.scenarios import State
+from xva.numerics import kernels
 from xva.products.compiling import Compiled
 from xva.products.contracts import Holdings
 from xva.products.rights import ExchangeRights
@@ -62,11 +62,11 @@ class TimeSlots:
         return by_slot[..., self.rank // self.width]
 
     def by_slot(self, rows: Floats) -> Floats:
-        """Return `rows` [n, paths] as [slots, n, width]. A short last slot is filled up with zeros."""
-        rows = rows.take(self.order, axis=1)
-        if missing := -len(self.order) % self.width:
-            rows = np.pad(rows, ((0, 0), (0, missing)))
-        return rows.reshape(len(rows), -1, self.width).swapaxes(0, 1)
+        """Return `rows` [..., paths] as [..., width, slots]. A short last slot is filled up with zeros."""
+        places = np.arange(len(self.elapsed)) * self.width + np.arange(self.width)[:, None]
+        table = rows.take(self.order.take(places, mode="clip"), axis=-1)
+        table[..., len(self.order) - places[0, -1] :, -1] = 0.0
+        return table
 
 
 @dataclass(frozen=True)
@@ -131,9 +131,9 @@ class Retiming:
             cell = owner * len(flows.table) + flows.row
             places = np.concatenate([flows.first * cells + cell, flows.stop * cells + cell])
             changes = np.bincount(places, np.concatenate([flows.value, -flows.value]), (slots + 1) * cells)
-            held = _accumulated(changes.astype(float, copy=False).reshape(slots + 1, len(first), -1))
+            held = kernels.accumulated(changes.astype(float, copy=False).reshape(slots + 1, len(first), -1))
             added = np.empty((len(first), slots, self.slots.width))
-            np.matmul(held[:-1], self.slots.by_slot(flows.table), out=added.swapaxes(0, 1))
+            np.matmul(held[:-1], self.slots.by_slot(flows.table).transpose(2, 0, 1).copy(), out=added.swapaxes(0, 1))
             rows = target[flows.trade[first]] if len(first) < len(values) else slice(None)
             values[rows] += added.reshape(len(first), -1).take(self.slots.rank, axis=1)
         for options in self.option_rows(state, window, target >= 0):
@@ -145,15 +145,10 @@ class Retiming:
         The `weights` are [owners, measures, paths], and `owner` [trades] is -1 for a trade that is left out. The
         options' payments are not included: those are the `option_rows`.
         """
-        owners, measures, _ = weights.shape
         if not (flows := self._flows(state, window, owner >= 0)):
-            return np.zeros(0, int), np.zeros((0, measures))
-        table = self.slots.by_slot(flows.table.astype(weights.dtype, copy=False))
-        moments = np.zeros((len(table) + 1, len(flows.table), owners * measures), weights.dtype)
-        np.matmul(table, self.slots.by_slot(weights.reshape(owners * measures, -1)).swapaxes(1, 2), out=moments[1:])
-        moments = _accumulated(moments).reshape(-1, measures)
-        cells, cell = len(flows.table) * owners, flows.row * owners + owner[flows.trade]
-        parts = moments.take(flows.stop * cells + cell, axis=0) - moments.take(flows.first * cells + cell, axis=0)
+            return np.zeros(0, int), np.zeros((0, weights.shape[1]))
+        by_slot = self.slots.by_slot(weights), self.slots.by_slot(flows.table.astype(weights.dtype, copy=False))
+        parts = kernels.range_dots(*by_slot, owner[flows.trade], flows.row, flows.first, flows.stop)
         first, trade = distinct(flows.trade)
         sums = [np.bincount(trade, flows.value * part, len(first)) for part in parts.T]
         return flows.trade[first], np.column_stack(sums)
@@ -254,12 +249,3 @@ def _kinds_of(holdings: Holdings) -> tuple[Holdings, Ints]:
         pay=lead[first] * _MONTH,
     )
     return kinds, kind
-
-
-def _accumulated(rows: Floats) -> Floats:
-    """Return the running sums along the first axis, in place. For wide rows a loop is much faster than cumsum."""
-    if rows[0].size < 256:
-        return np.cumsum(rows, axis=0, out=rows)
-    for earlier, row in pairwise(rows):
-        row += earlier
-    return rows

@@ -6,6 +6,7 @@ V is a netting set's value, and C the haircut value of the net collateral that t
 import numpy as np
 
 from xva.arrays import Floats
+from xva.numerics import kernels
 
 #: CRE52.1.
 ALPHA = 1.4
@@ -19,7 +20,7 @@ def replacement_cost(uncovered: Floats, untriggered: Floats | float = 0.0) -> Fl
     `untriggered` is the second term: the largest exposure that would not trigger a call for variation margin. A set
     that is not margined has no such term (CRE52.10).
     """
-    return np.maximum(uncovered, np.maximum(untriggered, 0.0), dtype=uncovered.dtype)
+    return np.clip(uncovered, np.maximum(untriggered, 0.0), np.inf, dtype=uncovered.dtype)
 
 
 def exposure_at_default(uncovered: Floats, add_on: Floats, untriggered: Floats | float = 0.0) -> Floats:
@@ -47,7 +48,7 @@ def _damping(uncovered: Floats, add_on: Floats) -> Floats:
     size = _column(add_on)
     rate = np.divide(1 / (2 * (1 - _FLOOR)), size, out=np.zeros_like(size), where=size > 1e-9)
     exponent = uncovered * rate.astype(uncovered.dtype, copy=False)
-    return np.exp(np.clip(exponent, -40.0, 0.0, out=exponent), out=exponent)
+    return kernels.exp(np.clip(exponent, -40.0, 0.0, out=exponent))
 
 
 def _column(add_on: Floats) -> Floats:

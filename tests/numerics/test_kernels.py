@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from xva.numerics import kernels
 from xva.valuation.rows import distinct
@@ -34,12 +35,49 @@ def test_row_dots(generator, measures, bounds):
     np.testing.assert_allclose(kernels.row_dots(weights, table, owner, row, bounds), expected, rtol=1e-6)
 
 
+def test_range_dots(generator):
+    weights, table = generator.random((3, 2, 4, 5), np.float32), generator.random((4, 4, 5), np.float32)
+    owner, row, (first, stop) = (
+        generator.integers(0, 3, 30),
+        generator.integers(0, 4, 30),
+        generator.integers(0, 6, (2, 30)),
+    )
+    counts = (np.arange(5) < stop[:, None]).astype(int) - (np.arange(5) < first[:, None])
+    expected = np.einsum("nmws,nws,ns->nm", weights[owner], table[row], counts)
+    np.testing.assert_allclose(kernels.range_dots(weights, table, owner, row, first, stop), expected, atol=2e-6)
+
+
+@pytest.mark.parametrize(("precision", "limit"), [(np.float64, 700), (np.float32, 80)])
+def test_exponentials_are_right_to_rounding(generator, precision, limit):
+    logs = np.r_[generator.uniform(-limit, limit, 5000), generator.normal(size=5000)].astype(precision)
+    np.testing.assert_allclose(kernels.exp(logs.copy()), np.exp(logs, dtype=float), rtol=3 * np.finfo(precision).eps)
+    with np.errstate(over="ignore"):
+        edges = kernels.exp(np.array([0, -np.inf, -1e4, 1e4, np.inf, np.nan], precision))
+    np.testing.assert_array_equal(edges, [1, 0, 0, np.inf, np.inf, np.nan])
+
+
+def test_exp_product(generator):
+    matrix, inputs = generator.normal(size=(9, 11)) * (generator.random((9, 11)) < 0.6), generator.random((11, 300))
+    matrix[0], out = 0.0, np.empty((9, 300))
+    kernels.exp_product(out, matrix, inputs)
+    np.testing.assert_allclose(np.log(out), np.einsum("ij,jk->ik", matrix, inputs), atol=1e-14)
+
+
+@pytest.mark.parametrize(("function", "error"), [(kernels.centred_normal, 3e-7), (kernels.exact_centred_normal, 1e-14)])
+def test_the_normal_distribution_is_close_and_odd(generator, function, error):
+    x = np.r_[np.linspace(0, 9, 100_001), 1e15]
+    assert np.abs(function(x) - (2 * ndtr(x) - 1)).max() < error
+    np.testing.assert_array_equal(function(-x), -function(x))
+    assert function(x)[-1] == 1
+
+
 def test_add_columns(generator):
     parts, scale, measure = generator.random((2, 3, 2, 4)), generator.random((3, 3)), np.array([1, 0, 1])
     out, expected = np.ones((3, 4, 8)), np.ones((3, 4, 4, 2))
+    rows = np.array([2, 0, 1])
     for strand, i, column, j in np.ndindex(2, 3, 3, 4):
-        expected[i, j, column, strand] += scale[i, column] * parts[strand, i, measure[column], j]
-    kernels.add_columns(out, parts, measure, scale)
+        expected[rows[i], j, column, strand] += scale[i, column] * parts[strand, i, measure[column], j]
+    kernels.add_columns(out, rows, parts, measure, scale)
     np.testing.assert_allclose(out, expected.reshape(out.shape))
 
 
