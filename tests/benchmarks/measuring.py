@@ -45,13 +45,13 @@ def tidy_book(work, trades=1000, netting_sets=50, csa_share=0.0):
     return folder
 
 
-def measure(book, *options):
+def measure(book, *options, command=(XVA,)):
     """One run into an empty home beside the book."""
     home = book.with_name("home")
     shutil.rmtree(home, ignore_errors=True)
     peaks, start = [0, 0, 0], time.perf_counter()
     process = psutil.Popen(
-        [XVA, "run", book, "--home", home, *options], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        [*command, "run", book, "--home", home, *options], stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     )
     threading.Thread(target=_watch, args=(process, peaks), daemon=True).start()
     output = process.communicate()[0]

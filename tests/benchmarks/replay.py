@@ -1,123 +1,95 @@
-"""Records a real run's task graph, and replays it on any number of simulated cores.
+"""Replays the record of a real run on any number of simulated cores.
 
-The replay keeps each task's measured time, its priority, the moment at which the client submitted it, and the size of
-its result. An input from another core costs a transfer. The client's own work, outside the stages that run on the
-cluster, is added as measured. Storage and the scheduler are taken to keep up.
+- The command's time outside its rounds of tasks is added as measured: start-up, reading, collecting, publishing, exit.
+- Within a round it submits tasks at the pace of its own processor time.
+- One scheduler handles each task in turn, at a measured cost, and carries all that the command sends and fetches.
+- A task takes its measured time, and the transfer of each input that is on another core.
+- The parallel part of the publication takes its measured processor time, the server's included, over its connections.
+
+The store is taken to keep up, and the command's host and the database's to have a core for each connection. What a
+worker does only once, such as loading kernels, is counted only in the tasks that did it in the record.
 """
 
 import heapq
-import pickle
-import time
 from collections import defaultdict
-from dataclasses import dataclass
+from itertools import count
 
-from distributed import SchedulerPlugin, WorkerPlugin
-
-#: A network of 10 Gbit/s, and the seconds that the scheduler adds to each task.
-BYTES_A_SECOND, LATENCY = 1.25e9, 0.002
+#: A network of 10 Gbit/s.
+BYTES_A_SECOND = 1.25e9
 
 
-@dataclass
-class Task:
-    submitted: float
-    inputs: tuple = ()
-    priority: tuple = ()
-    start: float = 0.0
-    stop: float = 0.0
-    size: int = 0
+def serial_seconds(record):
+    """The time in which the command worked alone."""
+    return record["seconds"] - sum(each["seconds"] for each in record["rounds"]) - record["load"]["seconds"]
 
 
-class Sizes(WorkerPlugin):
-    """Notes the pickled size of each result. Dask's own estimate does not look inside a dataclass."""
-
-    def setup(self, worker):
-        self.worker, worker.result_sizes = worker, {}
-
-    def transition(self, key, start, finish, **_):
-        if (start, finish) == ("executing", "memory"):
-            buffers = []
-            header = pickle.dumps(self.worker.data[key], protocol=5, buffer_callback=buffers.append)
-            self.worker.result_sizes[key] = len(header) + sum(buffer.raw().nbytes for buffer in buffers)
-
-
-class Recorder(SchedulerPlugin):
-    """Notes when each task was submitted and when it ran."""
-
-    name = "recorder"
-
-    def start(self, scheduler):
-        self.scheduler, scheduler.recorded = scheduler, {}
-
-    def transition(self, key, start, finish, *_, startstops=(), **__):
-        task = self.scheduler.recorded.setdefault(key, Task(time.time()))
-        if (start, finish) == ("processing", "memory"):
-            state = self.scheduler.tasks[key]
-            task.inputs, task.priority = tuple(each.key for each in state.dependencies), state.priority
-            [(task.start, task.stop)] = [(s["start"], s["stop"]) for s in startstops if s["action"] == "compute"]
-
-
-def record(client, run):
-    """Call `run`, and return its tasks by key, and its seconds."""
-    client.register_plugin(Recorder())
-    client.register_plugin(Sizes(), name="sizes")
-    start = time.time()
-    run()
-    seconds = time.time() - start
-    tasks = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.recorded)
-    for sizes in client.run(lambda dask_worker: dask_worker.result_sizes).values():
-        for key, size in sizes.items():
-            tasks[key].size = size
-    return {key: task for key, task in tasks.items() if task.stop}, seconds
-
-
-def stages(tasks):
-    """Split the tasks into those that check the trades and those that calculate. The client waits for each lot."""
-    by_token = defaultdict(dict)
-    for key, task in tasks.items():
-        by_token[key[0].rpartition("-")[2]][key] = task
-    return list(by_token.values())
-
-
-def serial_seconds(tasks, seconds):
-    """The time in which the cluster had nothing to do."""
-    spans = (max(t.stop for t in lot.values()) - min(t.submitted for t in lot.values()) for lot in stages(tasks))
-    return seconds - sum(spans)
-
-
-def replay(tasks, seconds, cores):
+def replay(record, cores, *, load_as_measured=False):
     """The seconds that the recorded run would take on this many cores."""
-    return serial_seconds(tasks, seconds) + sum(makespan(lot, cores) for lot in stages(tasks))
+    load = record["load"]
+    loading = load["seconds"] if load_as_measured else load["processor"] / min(cores, load["connections"])
+    rounds = (Schedule(each, cores, record["scheduler_seconds"]).seconds for each in record["rounds"])
+    return serial_seconds(record) + sum(rounds) + loading
 
 
-def makespan(tasks, cores):
-    """Give each free core the ready task of the highest priority, preferring the core that has most of its inputs."""
-    origin, users = min(task.submitted for task in tasks.values()), defaultdict(list)
-    for key, task in tasks.items():
-        for each in task.inputs:
-            users[each].append(key)
-    waiting = {key: len(task.inputs) + 1 for key, task in tasks.items()}
-    events = [(task.submitted - origin, key, None) for key, task in tasks.items()]
-    heapq.heapify(events)
-    free, ready, held, now = set(range(cores)), [], defaultdict(set), 0.0
+class Schedule:
+    """A round in which the most urgent ready task goes to the free core that holds most of its inputs."""
 
-    def missing(key, core):
-        return sum(tasks[each].size for each in tasks[key].inputs if core not in held[each])
+    def __init__(self, recorded, cores, scheduler_seconds):
+        self.tasks, self.fetched = {task["number"]: task for task in recorded["tasks"]}, set(recorded["fetched"])
+        #: When each task began and ended, and when the command had every result.
+        self.began, self.ended, self.seconds = {}, {}, 0.0
+        self._free, self._ready, self._held, self._users = set(range(cores)), [], defaultdict(set), defaultdict(list)
+        self._events, self._order, self._step, self._scheduler_free = [], count(), scheduler_seconds / 2, 0.0
+        self._waiting = {number: len(task["inputs"]) + 1 for number, task in self.tasks.items()}
+        for number, task in self.tasks.items():
+            self._at(task["submitted"], self._submit, number)
+            for each in task["inputs"]:
+                self._users[each].append(number)
+        while self._events:
+            now, _, action, arguments = heapq.heappop(self._events)
+            action(now, *arguments)
+            self._start_ready(now)
 
-    while events:
-        now, key, core = heapq.heappop(events)
-        if core is not None:
-            free.add(core)
-            held[key].add(core)
-        for each in [key] if core is None else users[key]:
-            waiting[each] -= 1
-            if not waiting[each]:
-                heapq.heappush(ready, (tasks[each].priority, each))
-        while ready and free and not (events and events[0][0] == now):
-            _, key = heapq.heappop(ready)
-            task, core = tasks[key], min(free, key=lambda core: missing(key, core))
-            seconds = LATENCY + missing(key, core) / BYTES_A_SECOND + task.stop - task.start
-            free.remove(core)
-            for each in task.inputs:
-                held[each].add(core)
-            heapq.heappush(events, (now + seconds, key, core))
-    return now
+    def critical_path(self):
+        """The last task to end, after the input that it waited longest for, and so on: names, starts and ends."""
+        path, candidates = [], list(self.tasks)
+        while candidates:
+            number = max(candidates, key=self.ended.get)
+            path.insert(0, (self.tasks[number]["name"], self.began[number], self.ended[number]))
+            candidates = self.tasks[number]["inputs"]
+        return path
+
+    def _at(self, moment, action, *arguments):
+        heapq.heappush(self._events, (moment, next(self._order), action, arguments))
+
+    def _through_scheduler(self, now, size):
+        self._scheduler_free = max(now, self._scheduler_free) + self._step + size / BYTES_A_SECOND
+        return self._scheduler_free
+
+    def _submit(self, now, number):
+        self._at(self._through_scheduler(now, self.tasks[number]["sent_bytes"]), self._release, [number])
+
+    def _release(self, _, numbers):
+        for number in numbers:
+            self._waiting[number] -= 1
+            if not self._waiting[number]:
+                heapq.heappush(self._ready, (-self.tasks[number]["priority"], number))
+
+    def _start_ready(self, now):
+        while self._ready and self._free:
+            task = self.tasks[number := heapq.heappop(self._ready)[1]]
+            missing, core = min((self._missing_bytes(task, core), core) for core in self._free)
+            self._free.remove(core)
+            for each in (number, *task["inputs"]):
+                self._held[each].add(core)
+            self.began[number] = now
+            self._at(now + (missing + task["sent_bytes"]) / BYTES_A_SECOND + task["seconds"], self._end, number, core)
+
+    def _missing_bytes(self, task, core):
+        return sum(self.tasks[each]["result_bytes"] for each in task["inputs"] if core not in self._held[each])
+
+    def _end(self, now, number, core):
+        self._free.add(core)
+        self.ended[number] = now
+        self.seconds = self._through_scheduler(now, self.tasks[number]["result_bytes"] * (number in self.fetched))
+        self._at(self.seconds, self._release, self._users[number])

@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from xva.problems import BookError, Problem
 _DELIMITERS = ",;\t|"
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 _LONGEST_HEADER = 100_000
+#: Arrow parses this many bytes at a time. A longer file is read on several cores, since a cluster waits for it.
+_BLOCK_BYTES = 1 << 22
 
 
 class _Row(NamedTuple):
@@ -47,7 +50,8 @@ def read_delimited(table: Table, content: bytes, *, code_page: str | None) -> Sh
     if texts is None:
         texts = _irregular_columns(table, body.decode(), delimiter, header, first_row, warnings)
     rows = np.arange(first_row, first_row + len(texts[0]))
-    columns = [Cells.of(texts.pop(0)) for _ in header]
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        columns = list((pool.map if len(body) > _BLOCK_BYTES else map)(Cells.of, (texts.pop(0) for _ in header)))
     return Sheet(header, columns, rows, position + 1, delimiter, warnings=tuple(warnings), title_lines=title_lines)
 
 
@@ -105,7 +109,7 @@ def _regular_columns(body: bytes, delimiter: str, width: int, line_count: int) -
     try:
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 22),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=len(body) > _BLOCK_BYTES, block_size=_BLOCK_BYTES),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
