@@ -58,12 +58,13 @@ def sixteen(options):
 
 
 def scheduler_seconds(count=500):
-    """The processor time that a client and its scheduler spend on a task that does nothing."""
+    """The processor time that a scheduler spends on a task that does nothing. It runs on other threads than this."""
     with Cluster(workers=1) as cluster:
-        tasks, start = Tasks(cluster.client, Stopwatch()), time.process_time()
-        shared = tasks.share("number", -1)
-        tasks.gather({"nothing": [tasks.submit(abs, shared) for _ in range(count)]})
-        return (time.process_time() - start) / count
+        tasks = Tasks(cluster.client, Stopwatch())
+        tasks.gather({"first": [shared := tasks.share("number", -1)]})
+        start = time.process_time() - time.thread_time()
+        tasks.gather({"nothing": [tasks.submit(sum, [tasks.submit(abs, shared) for _ in range(count)])]})
+        return (time.process_time() - time.thread_time() - start) / count
 
 
 def recorded(options, workers, planned):

@@ -40,6 +40,7 @@ def main():
     from xva import cli
     from xva.cluster.connection import Cluster
 
+    sys.path.append(str(Path(__file__).parents[2]))  # The workers need `timed`.
     folder, enter = sys.argv.pop(1), Cluster.__enter__
 
     def enter_and_take_notes(cluster):
