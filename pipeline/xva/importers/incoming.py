@@ -45,6 +45,8 @@ class IncomingTrade:
     fault: Fault | None = None
     #: Whether it was refused, and is booked by its value instead.
     is_approximate: bool = False
+    #: "ore" or "fpml".
+    format: str = "ore"
 
     def refuse(self, element: str, cause: str) -> None:
         """Refuse the trade, unless it is refused already: the first fault that is found stands."""
@@ -153,7 +155,7 @@ class _Reader:
             trade = _read_or_refuse(ore.read_trade, element, self.target)
         except Refusal as refusal:
             trade = RefusedTrade(element.attributes.get("id", ""), "", "", refusal.element, refusal.line, refusal.cause)
-        self._add(trade, file, element.line)
+        self._add(trade, file, element.line, "ore")
 
     def _read_fpml(self, root: Element, file: str) -> None:
         try:
@@ -163,12 +165,12 @@ class _Reader:
         if trades and not self.target.own_entity:
             raise Unreadable(_NO_OWN_ENTITY)
         for trade in trades:
-            self._add(trade, file, None)
+            self._add(trade, file, None, "fpml")
 
-    def _add(self, trade: ImportedTrade | RefusedTrade, file: str, line: int | None) -> None:
+    def _add(self, trade: ImportedTrade | RefusedTrade, file: str, line: int | None, kind: str) -> None:
         trade_id, counterparty, netting_set = map(as_name, (trade.trade_id, trade.counterparty, trade.netting_set))
         is_nameless = not trade_id or trade_id.startswith(NO_ID[:-1])
-        incoming = IncomingTrade(NO_ID if is_nameless else trade_id, counterparty, netting_set, file, line)
+        incoming = IncomingTrade(NO_ID if is_nameless else trade_id, counterparty, netting_set, file, line, format=kind)
         if isinstance(trade, RefusedTrade):
             incoming.fault = Fault(trade.element, trade.line or line, trade.cause)
         elif is_nameless or not counterparty:

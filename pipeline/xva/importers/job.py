@@ -5,8 +5,6 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
-
 from xva.book.folder import read_contents
 from xva.book.formats.spelling import suggestion
 from xva.book.import_records import IMPORT_RECORDS
@@ -49,10 +47,9 @@ class DraftBook:
             old, new = tables[name], rewrite(tables[name], edit)
             tables[name], self._files[old.path] = new, None
             self._files[new.path] = None if new.table in IMPORT_RECORDS and new.frame.empty else new.content
-            is_lost = edit.dropped & ~np.isin(np.arange(len(edit.dropped)), edit.predecessors)
             if old.is_workbook:
                 self._keep_copy(old.path, old.content, f"has become {new.path}")
-            elif name == "trades" and is_lost.any():
+            elif name in ("trades", "approximate_deltas") and edit.lost.any():
                 self._keep_copy(old.path, old.content, "has lost rows that nothing replaces")
         self.book = replace(self.book, tables=tables)
 

@@ -199,5 +199,6 @@ def declare_indices(
     """Return the edit of `indices` that adds those of ORE's built-in indices that are used and that the book lacks."""
     rows = incoming.rows.of(np.array([trade.file in ore_files for trade in incoming.trades], bool))
     names = {*rows.texts("receive_index"), *rows.texts("pay_index"), *curves}
+    names |= {str(name) for each in incoming.definitions if (name := each.terms.get("collateral_index"))}
     declared = [ore.index_row(name) for name in sorted(names) if book.conventions.index_name(name) is None]
     return Edit.replacing(np.zeros(len(book.frames["indices"]), bool), text_table(filter(None, declared)))

@@ -1,6 +1,8 @@
 """Chooses each incoming trade's netting set, checks the sets, and works out the edit of `netting_sets`."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +11,25 @@ from xva.book.schema import NETTING_SETS
 from xva.importers.destination import Destination
 from xva.importers.incoming import IncomingData, IncomingNettingSet, IncomingTrade
 from xva.importers.records import Row
-from xva.importers.rows import text_table
+from xva.importers.rows import cell_text, text_table
 from xva.importers.table_file import Edit
 from xva.importers.trade_edits import ExistingTrades
 from xva.importers.validation import FIRST_ROW, check_rows
 from xva.problems import Problem
 
 #: The columns that every definition replaces, even where it leaves them out.
-_DEFINED = (
+DEFINED = (
     *("csa", "csa_currency", "threshold_receive", "threshold_pay", "mta_receive", "mta_pay", "independent_amount"),
     *("mpor_days", "call_days", "collateral_spread"),
 )
-#: The columns that the user may have added to a CSA, and that cannot stand without one.
-_ADDED_TO_CSA = ("rounding", "collateral_balance", "haircut", "initial_margin", "im_threshold", "im_spread")
+#: The columns that hold with or without a CSA, and that no definition states.
+OF_THE_SET = ("netting_set", "counterparty", "funding_set", "netting", "rehypothecation", "cleared", "cva_carve_out")
+#: Every other column describes the CSA. It stays unless a definition states it, and goes when the CSA does.
+ADDED_TO_CSA = tuple(column.name for column in NETTING_SETS.columns if column.name not in (*DEFINED, *OF_THE_SET))
+_IN_CSA_CURRENCY = ("collateral_index", *(name for name in ADDED_TO_CSA if NETTING_SETS.column(name).kind == "amount"))
+_OF_INITIAL_MARGIN = tuple(name for name in ADDED_TO_CSA if name.startswith("im_"))
+#: A definition that denies initial margin does not contradict one that is silent on it.
+_NO_MARGIN: Row = {"initial_margin": "none"}
 
 
 def assign_netting_sets(incoming: IncomingData, existing: ExistingTrades) -> None:
@@ -81,7 +89,7 @@ def _check_definitions(definitions: list[IncomingNettingSet], owners: dict[str, 
     first: dict[str, IncomingNettingSet] = {}
     for each in definitions:
         other, owner = first.setdefault(each.netting_set, each), owners.get(each.netting_set)
-        if (other.terms, other.counterparty) != (each.terms, each.counterparty):
+        if (_NO_MARGIN | other.terms, other.counterparty) != (_NO_MARGIN | each.terms, each.counterparty):
             each.refuse("", f"is defined otherwise in {other.place}")
             other.refuse("", f"is defined otherwise in {each.place}")
         elif owner and each.counterparty not in ("", owner):
@@ -114,15 +122,19 @@ def book_netting_sets(incoming: IncomingData, book: Destination, funding_set: st
         if name not in positions
     }
     updated = [name for name in defined if name in positions]
-    added = (*_ADDED_TO_CSA, *(name for name in ("im_posted", "im_received") if name in old))
-    for name in updated:
-        terms: Row = {column: value for column, value in defined[name].terms.items() if value is not None}
-        emptied = (*_DEFINED, *(("netting",) if _has_csa(terms) else added))
-        rows[name] = {**dict.fromkeys(emptied, ""), **terms, "netting_set": name}
+    given = {
+        name: is_set(old[name], NETTING_SETS.column(name).default) for name in ("netting", *ADDED_TO_CSA) if name in old
+    }
+    losses, path = [], book.tables["netting_sets"].path
+    for name, before in zip(updated, old.iloc[[positions[name] for name in updated]].to_dict("records"), strict=True):
+        rows[name] = _redefined(before, defined[name].terms) | {"netting_set": name}
+        had = {column: cell_text(before[column]) for column, where in given.items() if where[positions[name]]}
+        if lost := [f"{column} ({text})" for column, text in had.items() if rows[name].get(column, text) != text]:
+            cause = f"netting set {name} is now defined otherwise, and loses these collateral terms: {', '.join(lost)}"
+            losses.append(Problem("netting_sets", cause, kind="terms lost", file=path))
     dropped = np.isin(np.arange(len(old)), [positions[name] for name in updated])
     edit = Edit.replacing(dropped, text_table(rows.values()), np.array([positions.get(name, -1) for name in rows], int))
 
-    has_added = np.any([is_set(old[name], NETTING_SETS.column(name).default) for name in _ADDED_TO_CSA], axis=0)
     funding = old["funding_set"].tolist()
     warnings = {
         "is new and has no definition among the files, so it nets and has no CSA": [
@@ -131,19 +143,32 @@ def book_netting_sets(incoming: IncomingData, book: Destination, funding_set: st
         "has a CSA but no trade, so it is not booked; import its definition again along with its trades": [
             name for name in defined if name not in rows and _has_csa(defined[name].terms)
         ],
-        "is now defined without a CSA, so the collateral terms that the book had for it are gone": [
-            name for name in updated if has_added[positions[name]] and not _has_csa(defined[name].terms)
-        ],
         f"is in the book already, and stays in its own funding set and not {funding_set}": [
             name for name in used if name in positions and funding[positions[name]] != funding_set
         ],
     }
-    path = book.tables["netting_sets"].path
-    return edit, [
+    return edit, losses + [
         Problem("netting_sets", f"netting set {name} {warning}", kind=warning, file=path)
         for warning, names in warnings.items()
         for name in names
     ]
+
+
+def _redefined(before: Mapping[Any, Any], definition: Row) -> Row:
+    """Return the cells that a definition changes in a set's typed row. Those that it clears are ""."""
+    terms: Row = {column: value for column, value in definition.items() if value is not None}
+    if not _has_csa(terms):
+        return {**dict.fromkeys((*DEFINED, *ADDED_TO_CSA), ""), **terms}
+    cleared = [*DEFINED, "netting"]
+    if terms["csa_currency"] != before["csa_currency"]:
+        cleared += _IN_CSA_CURRENCY
+    if terms.get("initial_margin") == "none":
+        if before["initial_margin"] == "schedule":
+            # ORE's flag speaks only of its model, and it has no way to state the schedule.
+            del terms["initial_margin"]
+        else:
+            cleared += _OF_INITIAL_MARGIN
+    return {**dict.fromkeys(cleared, ""), **terms}
 
 
 def _has_csa(terms: Row) -> bool:

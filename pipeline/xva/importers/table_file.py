@@ -101,6 +101,11 @@ class Edit:
         return cls(np.asarray(dropped, bool), added, predecessors, predecessors)
 
     @property
+    def lost(self) -> np.ndarray:
+        """A flag for each old row that says whether it goes without a successor."""
+        return self.dropped & ~np.isin(np.arange(len(self.dropped)), self.predecessors)
+
+    @property
     def is_empty(self) -> bool:
         return not (len(self.added) or self.dropped.any())
 

@@ -7,24 +7,17 @@ from functools import cached_property
 from pathlib import PurePath
 
 import numpy as np
-import pyarrow as pa
 
 from xva.book.findings import filled, is_in
 from xva.book.limits import MAX_NAME_LENGTH
-from xva.book.schema import SIDES
+from xva.importers.added_terms import Rebooking, with_users_columns
 from xva.importers.destination import Destination
 from xva.importers.incoming import NO_ID, IncomingData, IncomingTrade
 from xva.importers.records import Row
 from xva.importers.results import Refused
 from xva.importers.rows import OwnedRows, text_table
-from xva.importers.table_file import Edit, TableFile, with_empty_cells
+from xva.importers.table_file import Edit, with_empty_cells
 from xva.problems import Problem
-
-#: Columns that no outside format fills. A row that is replaced keeps them, and a new part takes its trade's groups.
-_GROUPS = ("desk", "hedge_group")
-_CVA_HEDGE = ("cva_hedge", "cva_hedge_class")
-_MARGINS = tuple(f"{side}_margin" for side in SIDES)
-_USERS_OWN = (*_GROUPS, *_CVA_HEDGE, *_MARGINS, "booked_value")
 
 
 class ExistingTrades:
@@ -68,7 +61,7 @@ def refuse_clashes(incoming: IncomingData, existing: ExistingTrades) -> None:
 
 
 def book_trades(incoming: IncomingData, existing: ExistingTrades) -> tuple[dict[str, Edit], list[Problem]]:
-    """Return the edits of `trades`, `schedules` and `imported_parts`, and warnings about them.
+    """Return the edits of `trades` and of the tables that name its rows, and warnings about them.
 
     A refused trade loses its earlier booking too.
     """
@@ -79,11 +72,15 @@ def book_trades(incoming: IncomingData, existing: ExistingTrades) -> tuple[dict[
     row_ids, parents = rows.texts("trade_id"), [incoming.trades[owner].trade_id for owner in rows.owner.tolist()]
     gone = {*existing.frame["trade_id"][dropped].tolist(), *row_ids}
 
-    added = _with_terms_cleared(incoming.with_netting_sets(rows), existing.book.tables["trades"])
     places = np.array([existing.first_rows.get(name, -1) for name in parents], int)
     predecessors = _predecessors(row_ids, parents, existing)
-    if dropped.any():
-        added = _with_users_columns(added, rows, existing, places, predecessors)
+    trades = [incoming.trades[owner] for owner in rows.owner.tolist()]
+    added, losses = with_users_columns(
+        Rebooking(existing.book, incoming.with_netting_sets(rows), steps.table, trades, predecessors, places, dropped)
+    )
+    schedules = _schedules(steps, gone, existing.book)
+    approximate = {trade.trade_id for trade in trades if trade.is_approximate}
+    deltas = Edit.replacing(is_in(frames["approximate_deltas"]["trade_id"], gone - approximate), text_table([]))
 
     parts = [
         {"trade_id": row, "part_of": parent} for row, parent in zip(row_ids, parents, strict=True) if row != parent
@@ -91,18 +88,19 @@ def book_trades(incoming: IncomingData, existing: ExistingTrades) -> tuple[dict[
     old_parts = frames["imported_parts"]
     edits = {
         "trades": Edit(dropped, added, predecessors, places),
-        "schedules": _schedules(steps, gone, existing.book),
+        "schedules": schedules,
+        "approximate_deltas": deltas,
         "imported_parts": Edit.replacing(
             is_in(old_parts["trade_id"], gone) | ~is_in(old_parts["trade_id"], existing.frame["trade_id"]),
             text_table(parts),
         ),
     }
-    return edits, _lookalike_warnings(existing, incoming_ids, set(parents))
-
-
-def _with_terms_cleared(added: pa.Table, file: TableFile) -> pa.Table:
-    """Return the rows with an empty cell for each term that they lack, so that they inherit no old term."""
-    return with_empty_cells(added, [name for name in file.names if name and name not in _USERS_OWN])
+    return edits, [
+        *_lookalike_warnings(existing, incoming_ids, set(parents)),
+        *losses,
+        *_lost_rows("schedules", schedules, row_ids, existing.book, "steps that the files do not state"),
+        *_lost_rows("approximate_deltas", deltas, gone, existing.book, "deltas, since it is no longer approximate"),
+    ]
 
 
 def _predecessors(row_ids: list[str], parents: list[str], existing: ExistingTrades) -> np.ndarray:
@@ -121,26 +119,6 @@ def _predecessors(row_ids: list[str], parents: list[str], existing: ExistingTrad
     return found
 
 
-def _with_users_columns(
-    added: pa.Table, rows: OwnedRows, existing: ExistingTrades, places: np.ndarray, predecessors: np.ndarray
-) -> pa.Table:
-    """Return the rows with the user's own columns that they cannot simply inherit.
-
-    A new part joins its trade's desk and hedge group. A sales margin is removed if its leg of a swap has gone.
-    """
-    for name in {*_GROUPS, *_CVA_HEDGE}.intersection(existing.frame) - set(added.column_names):
-        cells = existing.frame[name].to_numpy()[places]
-        cells = np.where(cells, "yes", "") if cells.dtype == bool else cells
-        groups = pa.array(cells, pa.string(), mask=(places < 0) | (predecessors >= 0))
-        added = added.append_column(name, groups)
-    is_swap = np.isin(np.array(rows.texts("product"), str), ["swap", "inflation_swap"])
-    for side, name in zip(SIDES, _MARGINS, strict=True):
-        if name not in added.column_names:
-            keeps = is_swap & (np.array(rows.texts(f"{side}_currency"), str) != "")
-            added = added.append_column(name, pa.array([""] * len(added), pa.string(), mask=keeps))
-    return added
-
-
 def _schedules(steps: OwnedRows, gone: Collection[str], book: Destination) -> Edit:
     """Return the edit of `schedules` that replaces the steps of the rows that are `gone`."""
     old = book.frames["schedules"]
@@ -151,8 +129,17 @@ def _schedules(steps: OwnedRows, gone: Collection[str], book: Destination) -> Ed
         zip(zip(leaving["trade_id"].tolist(), leaving["leg"].tolist(), days, strict=True), leaving.index, strict=True)
     )
     keys = zip(*map(steps.texts, ("trade_id", "leg", "from")), strict=True)
-    added = _with_terms_cleared(steps.table, book.tables["schedules"])
+    added = with_empty_cells(steps.table, [name for name in book.tables["schedules"].names if name])
     return Edit.replacing(dropped, added, np.array([known.get(key, -1) for key in keys], int))
+
+
+def _lost_rows(table: str, edit: Edit, trade_ids: Collection[str], book: Destination, what: str) -> list[Problem]:
+    """Warn of each of these trades that has rows in a table which the edit takes out, and does not replace."""
+    names = book.frames[table]["trade_id"]
+    return [
+        Problem(table, f"trade {name} loses its {what}", kind=what, file=book.tables[table].path)
+        for name in names[edit.lost & is_in(names, trade_ids)].unique()
+    ]
 
 
 def _lookalike_warnings(

@@ -53,18 +53,22 @@ def check_trades(incoming: IncomingData, book: Destination, progress: Progress) 
         )
         if len(rows.owner):
             tables = {"trades": incoming.with_netting_sets(rows), "schedules": steps.table}
-            frames, problems = check_rows(tables, book)
-            if book.knows("as_of"):
-                trades = without_faulty(frames["trades"], frames["schedules"], problems)
-                problems += compile_problems(trades, frames["schedules"], book)
             owners = {"trades": rows.owner, "schedules": steps.owner}
-            for problem in problems:
-                if not problem.kind.startswith(_MARKET_PROBLEMS) and problem.row:
-                    row = problem.row - FIRST_ROW
-                    row_id = tables[problem.table]["trade_id"][row].as_py()
-                    cause = problem.cause.removeprefix(f"trade {row_id}: ")
-                    incoming.trades[owners[problem.table][row]].refuse(f"column {problem.column}", cause)
+            for problem in row_problems(tables, book)[1]:
+                row = int(problem.row or 0) - FIRST_ROW
+                row_id = tables[problem.table]["trade_id"][row].as_py()
+                cause = problem.cause.removeprefix(f"trade {row_id}: ")
+                incoming.trades[owners[problem.table][row]].refuse(f"column {problem.column}", cause)
         progress("check", min(first + _TRADES_AT_ONCE, count), count)
+
+
+def row_problems(tables: Mapping[str, pa.Table], book: Destination) -> tuple[pd.DataFrame, list[Problem]]:
+    """Check and compile rows of `trades` and `schedules`. Return the typed trades, and the rows' own problems."""
+    frames, problems = check_rows(tables, book)
+    if book.knows("as_of"):
+        trades = without_faulty(frames["trades"], frames["schedules"], problems)
+        problems += compile_problems(trades, frames["schedules"], book)
+    return frames["trades"], [each for each in problems if each.row and not each.kind.startswith(_MARKET_PROBLEMS)]
 
 
 def check_rows(tables: Mapping[str, pa.Table], book: Destination) -> tuple[dict[str, pd.DataFrame], list[Problem]]:

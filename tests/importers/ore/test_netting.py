@@ -39,6 +39,7 @@ def test_every_term_of_an_annex():
     assert read.row == (
         dict(csa="two_way", csa_currency="EUR", threshold_pay=1, threshold_receive=2, mta_pay=3, mta_receive=4)
         | dict(independent_amount=-5, call_days=7, mpor_days=30, collateral_spread=0.001, initial_margin="model")
+        | dict(collateral_index="EUR-ESTR")
     )
 
 

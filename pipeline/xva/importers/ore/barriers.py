@@ -174,8 +174,8 @@ def _barrier(data: Element, style: str, booking: Booking) -> Row:
     start = values.optional_date(data, "StartDate")
     if style == "European":
         return row | {"barrier_watch": "expiry"}
-    if values.flag(barrier, "OverrideTriggered"):
-        row["barrier_hit"] = True
+    if barrier.filled("OverrideTriggered") is not None:
+        row["barrier_hit"] = values.flag(barrier, "OverrideTriggered")
     return row | _watched_from(start, data, booking)
 
 

@@ -2,7 +2,7 @@
 
 from xva.importers.elements import Element
 from xva.importers.ore import values
-from xva.importers.ore.indices import RateIndex
+from xva.importers.ore.indices import RateIndex, index_row
 from xva.importers.records import ImportedNettingSet, Row, Target
 
 _DIRECTIONS = {"Bilateral": "two_way", "CallOnly": "they_post", "PostOnly": "we_post"}
@@ -63,20 +63,42 @@ def _csa(csa: Element, target: Target, warnings: list[str]) -> Row:
             kind.choice({"FIXED": None})
         row["independent_amount"] = _number(independent, "IndependentAmountHeld") or None
 
-    _check_collateral(csa, currency, target, warnings)
+    row["collateral_index"] = _collateral_index(csa, currency, target, warnings)
+    _check_eligible(csa, currency, warnings)
     csa.ignore("CalculateVMAmount", "CalculateIMAmount", "NonExemptIMRegulations")
     if values.flag(csa, "ApplyInitialMargin"):
         if (kind := csa.filled("InitialMarginType")) is not None and kind.choice(_DIRECTIONS) != "two_way":
             raise kind.refusal("initial margin that only one party posts is not supported")
         row["initial_margin"] = "model"
+    elif csa.filled("ApplyInitialMargin") is not None:
+        row["initial_margin"] = "none"
     csa.ignore("InitialMarginType")
     return row
 
 
-def _check_collateral(csa: Element, currency: str, target: Target, warnings: list[str]) -> None:
-    """Warn of any collateral but cash that earns the risk-free rate and a spread, which is all that a book holds."""
-    if csa.filled("Index") is not None and (index := RateIndex(csa, "Index", target.conventions)).tenor is not None:
-        warnings.append(f"Collateral earns the risk-free rate here, and not {index.name}")
+def _collateral_index(csa: Element, currency: str, target: Target, warnings: list[str]) -> str | None:
+    """Return the index that cash collateral earns, or warn if it is one with which the book might not run."""
+    if csa.filled("Index") is None:
+        return None
+    index = RateIndex(csa, "Index", target.conventions)
+    known = target.conventions.indices.get(index.name)
+    if index.tenor is not None:
+        why = "is not an overnight index"
+    elif known is None and index_row(index.name) is None:
+        why = "is not in market/indices"
+    elif (known.currency if known else index.name[:3]) != currency:
+        why = f"is not an index of the CSA's currency, {currency}"
+    else:
+        return index.name
+    warnings.append(
+        f"Its Index is passed over, since {index.name} {why}. "
+        "Collateral earns the risk-free rate, unless the set has a collateral_index"
+    )
+    return None
+
+
+def _check_eligible(csa: Element, currency: str, warnings: list[str]) -> None:
+    """Warn of any collateral but cash in the CSA's currency."""
     eligible = csa.filled("EligibleCollaterals")
     currencies = None if eligible is None else eligible.child("Currencies")
     if currencies is not None and {values.currency(each) for each in currencies.children("Currency")} - {currency}:
