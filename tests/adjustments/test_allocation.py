@@ -8,8 +8,8 @@ from pytest import approx
 from tests import books
 from tests.books import cash_flow, fixed, floating, fx_forward, mirrored, swap, trade
 from tests.figures import calculate
+from tests.reports.extracts import extract
 from xva.metrics import ALLOCATED
-from xva.reports.extracts import extract
 from xva.warehouse.warehouse import Warehouse
 
 SETS = {

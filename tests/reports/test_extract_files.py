@@ -2,10 +2,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from tests.reports.extracts import extract
 from tests.warehouse.records import assemble, make_record
 from xva.problems import UsageError
 from xva.reports import spreadsheets
-from xva.reports.extracts import EXTRACTS, extract, write_extract
+from xva.reports.extracts import EXTRACTS, write_extract
 from xva.warehouse import bulk
 from xva.warehouse.warehouse import Warehouse
 

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.reports.extracts import extract
 from tests.warehouse.records import AS_OF, assemble, make_record
 from tests.warehouse.sql import copy_of_first_release, sql
 from xva.metrics import ALLOCATED
 from xva.problems import UsageError, XvaError
-from xva.reports.extracts import EXTRACTS, extract
+from xva.reports.extracts import EXTRACTS
 from xva.reports.movement import FairValues, movement_tables
 from xva.warehouse.warehouse import Warehouse, to_frame
 

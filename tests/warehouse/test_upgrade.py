@@ -5,10 +5,10 @@ import secrets
 import pytest
 import sqlalchemy as sa
 
+from tests.reports.extracts import extract
 from tests.warehouse.records import make_record, with_booked_values
 from tests.warehouse.sql import engine_of, sql
 from xva.problems import XvaError
-from xva.reports.extracts import extract
 from xva.warehouse import database, tables
 from xva.warehouse.views import VIEWS
 from xva.warehouse.warehouse import Warehouse

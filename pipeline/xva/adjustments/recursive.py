@@ -99,7 +99,7 @@ def adjustments(
     return realised
 
 
-def gross_adjustment(offsetting: Floats, kind: Discounting, rule: IntegrationRule) -> Floats:
+def gross_adjustment(offsetting: Floats, kind: Discounting) -> Floats:
     """Return what the lack of netting adds [sets, strands], from `offsetting`: E[D G] as [sets, grid, strands].
 
     G is the sum of the trades' positive values less the positive part of their sum. Without netting the bank holds, on

@@ -56,7 +56,7 @@ def recursive_values(
     offsetting = summary.measures.get("positive", nothing) - summary.measures.get("funding_positive", nothing)
     offsetting[group.terms.netting] = 0.0
     added = {
-        name: part + recursive.gross_adjustment(offsetting, kind, plan.rule)
+        name: part + recursive.gross_adjustment(offsetting, kind)
         for (name, kind), part in zip(kinds.items(), parts, strict=True)
     }
     npv = np.bincount(portfolio.owner, portfolio.npv, count)[:, None] * strands.sum(axis=0)

@@ -44,11 +44,6 @@ _ALL_EXTRACTS = EXTRACTS | {"reconciliation": RECONCILIATION}
 _OCCASIONAL_TABLES = ("exclusions", "roll_forward", "roll_forward_trades", "payments")
 
 
-def extract(warehouse: Warehouse, name: str, run_id: str | None = None) -> dict[str, pd.DataFrame]:
-    """Return an extract's tables as DataFrames, the main one first. An incomplete run adds `exclusions`."""
-    return to_frames(extract_tables(warehouse, name, run_id))
-
-
 def write_extract(warehouse: Warehouse, name: str, to: Path | str, run_id: str | None = None) -> list[Path]:
     """Write an extract as `write_tables` does."""
     check_format(Path(to))
