@@ -18,10 +18,12 @@ import xva
 from tests import books
 from tests.benchmarks.measuring import XVA, tidy_book
 from tests.valuation.option_books import swaption
+from xva.samples.example import EXAMPLE
 from xva.samples.synthetic_market import CURRENCIES
 
 DELTAS = "credit,funding,rates,inflation,fx,equity,commodity"
 METRICS = ["npv", "cva", "dva", "fva", "collva", "hva", "mva", "kva", "xva"]
+KINDS = {"spreads": "credit |own credit |funding ", "rates": "rates |inflation ", "spots": "fx |equity |commodity "}
 
 
 def seconds(*arguments):
@@ -30,15 +32,17 @@ def seconds(*arguments):
     return time.perf_counter() - start
 
 
-def with_more_pillars(book, copy):
-    """Give each rate curve ten pillars for each that it has, on the line between the old ones."""
+def with_more_pillars(book, copy, times=10):
+    """Give each rate curve so many pillars for each that it has, on the line between the old ones."""
     shutil.copytree(book, copy)
     table = pd.read_csv(book / "market/curves.csv")
     is_rate = table["curve"].isin([*CURRENCIES["name"], *CURRENCIES["term"]])
     denser = []
     for name, rows in table[is_rate].groupby("curve"):
         months = rows["pillar"].str.removesuffix("Y").astype(int).to_numpy() * 12
-        more = np.interp(np.arange(1, 10 * len(months) + 1) / 10, np.arange(len(months) + 1), [0, *months]).round()
+        more = np.interp(
+            np.arange(1, times * len(months) + 1) / times, np.arange(len(months) + 1), [0, *months]
+        ).round()
         quotes = {"pillar": [f"{m:.0f}M" for m in more], "value": np.interp(more, months, rows["value"])}
         denser.append(pd.DataFrame({"curve": name, "type": "zero", **quotes}))
     pd.concat([table[~is_rate], *denser]).to_csv(copy / "market/curves.csv", index=False)
@@ -47,8 +51,9 @@ def with_more_pillars(book, copy):
 
 def cost(work, options):
     book, home = work / "book", work / "home"
-    seconds("generate", book, "--trades", options.trades, "--netting-sets", options.trades // 50)
-    for each in (book, with_more_pillars(book, work / "more-pillars")):
+    sizes = ["--trades", options.trades, "--netting-sets", options.netting_sets or max(options.trades // 50, 1)]
+    seconds("generate", book, *sizes, "--paths", options.paths, *(["--grid", options.grid] if options.grid else []))
+    for each in (book, with_more_pillars(book, work / "more-pillars", options.times)):
         run = seconds("run", each, "--home", home)
         study = seconds("sensitivities", "--by-pillar", "--only", DELTAS, "--home", home, "--export", work / "rows")
         shifts = pd.read_csv(work / "rows/results.csv")["scenario"].nunique()
@@ -56,7 +61,7 @@ def cost(work, options):
         shutil.rmtree(home)
 
 
-def small_books(work):
+def small_books(work, paths):
     """Books in which one thing decides the figures, and so shows its error undiluted."""
     usual = books.swap("swap", "A", books.fixed(0.025, "EUR"), books.floating("EUR-ESTR"))
     csa = {"csa": "two_way"}
@@ -70,31 +75,35 @@ def small_books(work):
     }
     curves = [("EUR", pillar, "zero", 0.025) for pillar in ("1Y", "2Y", "5Y", "10Y")]
     for number, (name, (trade, terms)) in enumerate(cases.items()):
-        yield name, books.write_book(work / str(number), [trade], {"A": terms}, paths=2048, grid=None, curves=curves)
+        yield name, books.write_book(work / str(number), [trade], {"A": terms}, paths=paths, grid=None, curves=curves)
 
 
 def error(work, options):
-    seconds("init", work / "example")
-    gaps = {}
-    for name, book in [*small_books(work), ("example", work / "example"), ("tidy", tidy_book(work, 1000, 50, 0.5))]:
+    gaps, large = {}, {"example": lambda: EXAMPLE, "tidy": lambda: tidy_book(work, 1000, 50, 0.5)}
+    for name, book in [*small_books(work, options.paths), *large.items()]:
         if options.only and not name.startswith(tuple(options.only)):
             continue
+        book = book() if name in large else book
         run, rows = xva.run(book, home=work / "home"), {}
         for method in ("adjoint", "bump"):
             found = xva.sensitivities(by_pillar=True, only=DELTAS.split(","), method=method, run=run, publish=False)
             book_rows = found.results[found.results["level"] == "book"]
             rows[method] = book_rows.pivot(index="scenario", columns="metric", values="value")[METRICS]
-        is_spot = rows["bump"].index.str.match("fx |equity |commodity ")
-        for kind, chosen in (("curves", ~is_spot), ("spots", is_spot)):
+        for kind, pattern in KINDS.items():
+            chosen = rows["bump"].index.str.match(pattern)
             gap, largest = (rows["adjoint"] - rows["bump"])[chosen].abs().max(), rows["bump"][chosen].abs().max()
             gaps[name, kind] = 100 * gap / largest.where(largest > 0.01)
-        print(pd.DataFrame(gaps).T.round(2).tail(2).to_string(), flush=True)
+        print(pd.DataFrame(gaps).T.round(2).tail(len(KINDS)).to_string(), flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["cost", "error"])
-    parser.add_argument("--trades", type=int, default=10_000)
+    parser.add_argument("--trades", type=int, default=10_000, help="of cost's book")
+    parser.add_argument("--netting-sets", type=int, help="of cost's book; by default one for 50 trades")
+    parser.add_argument("--grid", metavar="STEPS", help="of cost's book, such as 12x1M,76x3M")
+    parser.add_argument("--times", type=int, default=10, choices=range(2, 13), help="cost's factor on the pillars")
+    parser.add_argument("--paths", type=int, default=2048, help="of cost's book, and of error's books of one trade")
     parser.add_argument("--only", nargs="+", metavar="BOOK", help="the beginnings of the names of error's books")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as work:

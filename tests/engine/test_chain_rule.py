@@ -8,6 +8,7 @@ import pytest
 
 from tests import books
 from tests.books import fixed, floating, fx_forward, swap
+from tests.inflation_books import LEVELS, write_inflation_book
 from tests.valuation.option_books import swaption
 from xva.book.folder import read_contents
 from xva.engine import chain_rule
@@ -91,6 +92,7 @@ def test_a_longer_ladder_of_pillars_needs_no_more_compilations(tmp_path, monkeyp
         Shift("rates", "EUR", "1Y", "add", 1e-4),
         Shift("rates", "EUR-EURIBOR-6M", "5Y", "add", 1e-4),
         Shift("credit", "", "5Y", "add", 1e-4),
+        Shift("inflation", "USCPI", "2029-03-01", "add", 1e-4),
     ],
 )
 def test_a_move_is_what_building_the_whole_market_again_gives(quoted, shift):
@@ -111,4 +113,6 @@ def quoted(tmp_path_factory):
     quotes = {"USD": ("par", 0.04), "EUR": ("par", 0.025), "euribor 6m": ("par", 0.027), "CP-A": ("cds", 0.01)}
     curves = [(name, pillar, *quote) for name, quote in quotes.items() for pillar in ("1Y", "2Y", "5Y")]
     spots = books.SPOTS | {"EURUSD": dict(value=1.17, value_date="2026-12-22")}
-    return prepare(read_contents(books.write_book(tmp_path_factory.mktemp("book"), USUAL, curves=curves, spots=spots)))
+    curves += [("USCPI", day, "price", LEVELS[day]) for day in ("2026-11-01", "2029-03-01", "2032-03-01")]
+    terms = dict(curves=curves, spots=spots, models=books.usual_models() + books.lognormal("USCPI", 0.02))
+    return prepare(read_contents(write_inflation_book(tmp_path_factory.mktemp("book"), USUAL, **terms)))

@@ -14,7 +14,7 @@ from xva.engine.references import with_book_references
 from xva.market.building import spread_curves
 from xva.market.curves import Curve
 from xva.market.moves import MarketMove, moved, moved_curves
-from xva.market.rebuilding import RateRebuilder
+from xva.market.rebuilding import CurveRebuilder
 from xva.market.snapshot import Market, Spreads
 from xva.problems import BookError, Problem
 
@@ -65,33 +65,33 @@ class Move:
 
 def build_moves(prepared: PreparedBook, shifters: Sequence[Shifter]) -> list[Move | BookError]:
     """Return the move that each shift makes, or why it cannot be made."""
-    rates = RateRebuilder(prepared.plan.market, prepared.book.curves, prepared.book.spots)
+    curves = CurveRebuilder(prepared.plan.market, prepared.book.curves, prepared.book.spots)
     moves = list[Move | BookError]()
     for shifter in shifters:
         book = shifter(prepared.book)
-        market, spreads, problems = _rebuilt(prepared, book, rates)
+        market, spreads, problems = _rebuilt(prepared, book, curves)
         moves.append(
             BookError(locate(book, dict.fromkeys(problems))) if problems else Move.between(prepared, market, spreads)
         )
     return moves
 
 
-def _rebuilt(prepared: PreparedBook, book: Book, rates: RateRebuilder) -> tuple[Market, Spreads, list[Problem]]:
+def _rebuilt(prepared: PreparedBook, book: Book, curves: CurveRebuilder) -> tuple[Market, Spreads, list[Problem]]:
     """Return a shifted book's market and spreads, and their problems. Only what the shift reaches is built again."""
     old, market, spreads, problems = prepared.book, prepared.plan.market, prepared.spreads, list[Problem]()
     is_edited = book.curves["value"].to_numpy() != old.curves["value"].to_numpy()
-    kinds = set(book.curves["type"][is_edited & (rates.currency == "")].tolist())
-    currencies = sorted(set(rates.currency[is_edited].tolist()) - {""})
+    kinds = set(book.curves["type"][is_edited & (curves.asset == "")].tolist())
+    assets = sorted(set(curves.asset[is_edited].tolist()) - {""})
     # A shift of rates may drop exchange rates that are redundant, but moves none.
     same_spots = book.spots is old.spots or book.spots["value"].equals(old.spots["value"].loc[book.spots.index])
     moves_credit = bool(kinds & {"hazard", "cds"}) or (
-        market.base_currency in currencies and is_in(book.curves["type"], ["cds"]).any()
+        market.base_currency in assets and is_in(book.curves["type"], ["cds"]).any()
     )
     if kinds - set(SPREAD_TYPES) or not same_spots:
         market, problems = market_of(book)
     else:
-        if currencies:
-            market, problems = rates.rebuilt(book.curves, book.spots, currencies)
+        if assets:
+            market, problems = curves.rebuilt(book.curves, book.spots, assets)
         if moves_credit:
             market, faults = with_book_references(market, book)
             problems += faults
