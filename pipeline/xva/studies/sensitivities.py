@@ -6,7 +6,6 @@ from functools import partial
 
 import pandas as pd
 
-from xva.book.barrier_columns import BARRIER_PRODUCTS
 from xva.book.findings import is_in
 from xva.book.formats.spelling import suggestion
 from xva.book.model import Book
@@ -18,6 +17,7 @@ from xva.jobs import limits
 from xva.metrics import ALLOCATED
 from xva.models.specifications import kind_of
 from xva.problems import BookError, UsageError
+from xva.studies.adjoint_limits import adjoint_warnings
 from xva.studies.answers import Study
 from xva.studies.differences import change_rows, differences, scenario_rows
 from xva.studies.inflation import expected_levels
@@ -29,10 +29,6 @@ METHODS = ("adjoint", "bump")
 #: A shift of 1% is large enough to show convexity, which a derivative lacks. So many spots are cheap enough to bump.
 _FEW_SPOTS = 3
 _LEVELS = ("counterparty", "funding_set", "book")
-_JUMPS = (
-    "The book has digitals, barriers or touches, whose values jump. Where one decides a netting set's exposure, "
-    "the adjoint method misstates the adjustments' deltas; the method bump does not."
-)
 
 Bumps = Iterator[tuple[str, Shift]]
 
@@ -54,8 +50,8 @@ def run_sensitivities(workspace: Workspace, *, only: Sequence[str], by_pillar: b
     original = workspace.original(Detail(exposures=False))
     tables = [_first_order_rows(original, first_order)] if first_order else []
     tables += _bumped_rows(workspace, original, {name: shift for name, shift in bumps if name not in first_order})
-    has_jumps = bool(first_order) and is_in(prepared.book.trades["product"], BARRIER_PRODUCTS).any()
-    return workspace.publish("sensitivities", tables, [_JUMPS] if has_jumps else [])
+    moves_values = any(shift.kind not in ("credit", "spread") for shift in first_order.values())
+    return workspace.publish("sensitivities", tables, adjoint_warnings(prepared.book) if moves_values else [])
 
 
 def first_order_changes(original: Calculation, shifters: Mapping[str, Shifter]) -> dict[str, Level]:

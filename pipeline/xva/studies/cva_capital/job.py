@@ -12,6 +12,7 @@ from xva.engine.calculation import Detail
 from xva.jobs import limits
 from xva.problems import UsageError, summarise
 from xva.regulation.sa_cva.aggregation import SaCva, sa_cva
+from xva.studies.adjoint_limits import adjoint_warnings
 from xva.studies.answers import CvaCapital
 from xva.studies.cva_capital import basic, scope
 from xva.studies.cva_capital.changes import changes_under
@@ -75,6 +76,7 @@ def run_cva_capital(workspace: Workspace, *, carve_out: Sequence[str], method: s
     rows += [("counterparty", n, metric, v) for metric, own in by_counterparty.items() for n, v in own.items() if v]
     table = pd.DataFrame([(KIND, *row) for row in rows], columns=["scenario", "level", "id", "metric", "value"])
     warnings = [*summarise(locate(run.book, [*unpriced, *doubts])), *changes.warnings]
+    warnings += adjoint_warnings(regulatory.book) if method == "adjoint" else []
     answer = partial(CvaCapital, sensitivities=standardised.factors, hedges=eligible)
     return workspace.publish_as(answer, KIND, [table], warnings)
 
