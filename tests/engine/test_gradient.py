@@ -8,6 +8,7 @@ import pytest
 from tests import books
 from tests.books import fixed, floating, fx_forward, swap
 from tests.valuation.option_books import cap, fx_option, swaption
+from xva.adjustments import gradient
 from xva.book.folder import read_contents
 from xva.engine.calculation import Calculation, Detail, Resources
 from xva.engine.executor import ThisProcess
@@ -47,7 +48,8 @@ SETS = {
 }
 #: A small shift moves no transfer, so revaluing this set would not show how its balance moves on average.
 REMAINDERS = {"remainders": (("swap",), SETS["swap under thresholds"][1] | dict(mta_receive=5e5, mta_pay=5e5))}
-#: The shifts are small, so that a difference is a derivative and few paths change their exercise.
+#: The shifts are small, so that a difference is a derivative and no path changes its exercise. So `both` leaves
+#: out the term of the exercise boundaries, which has a test of its own.
 SHIFTS = {
     "2Y": Shift("rates", "", "2Y", "add", 1e-6),
     "5Y": Shift("rates", "", "5Y", "add", 1e-6),
@@ -62,30 +64,37 @@ def paths(plan, block):
     return paths_from(plan, block, lambda: scenarios)
 
 
-@pytest.fixture(scope="module")
-def both(tmp_path_factory):
-    """By level and metric, the changes [ids, shifts] by the backward pass and by revaluation, and the ids."""
+def calculated(folder, sets, paths_count):
+    """The prepared book of these sets, each a funding set too, and its calculation."""
     trades = [
         TRADES[kind] | dict(trade_id=f"{name} {kind}", netting_set=name, hedge_group=name if name in TRADES else "")
-        for name, (kinds, _) in (SETS | REMAINDERS).items()
+        for name, (kinds, _) in sets.items()
         for kind in kinds
     ]
     models = books.usual_models()[:4] + books.usual_models()[6:]
-    folder = books.write_book(
-        tmp_path_factory.mktemp("book"),
+    books.write_book(
+        folder,
         trades,
-        {name: terms | dict(funding_set=name) for name, (_, terms) in (SETS | REMAINDERS).items()},
-        paths=256,
+        {name: terms | dict(funding_set=name) for name, (_, terms) in sets.items()},
+        paths=paths_count,
         grid=("7x6M",),
         settings='[adjustments]\nintegration = "continuous"',
         curves=[(name, pillar, "zero", rate) for name, rate in books.RATES.items() for pillar in ("1Y", "2Y", "5Y")],
         models=models + books.two_factors("GBP", "g2", 0.5, 0.012, 0.04, 0.009, -0.6),
         entities={"CP-wrong way": dict(wrong_way=0.3)},
     )
-    prepared = prepare(read_contents(folder))
+    prepared, resources = prepare(read_contents(folder)), Resources(ThisProcess(), MemoryStore(), paths)
+    return prepared, Calculation(lay_out(prepared), resources, Detail(exposures=False))
+
+
+@pytest.fixture(scope="module")
+def both(tmp_path_factory):
+    """By level and metric, the changes [ids, shifts] by the backward pass and by revaluation, and the ids."""
+    prepared, original = calculated(tmp_path_factory.mktemp("book"), SETS | REMAINDERS, 256)
     shifters = {name: partial(shift.apply, market=prepared.plan.market) for name, shift in SHIFTS.items()}
-    original = Calculation(lay_out(prepared), Resources(ThisProcess(), MemoryStore(), paths), Detail(exposures=False))
-    changes, base = first_order_changes(original, shifters), original.results().levels
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(gradient, "boundary_derivatives", lambda *_: 0.0)
+        changes, base = first_order_changes(original, shifters), original.results().levels
     shifted = [
         original.revised(prepared.edited(shifter(prepared.book)), MemoryStore()).results().levels
         for shifter in shifters.values()
@@ -128,6 +137,22 @@ def test_a_remainder_too_small_to_return_does_not_count_as_collateral_that_follo
 def test_capital_follows_the_values_the_prices_of_the_notionals_and_the_options_deltas(both):
     adjoint, bumped, names = both("netting_set", "kva_default")
     errors = dict(zip(names, np.abs(adjoint - bumped).max(axis=1) / np.abs(bumped).max(axis=1), strict=True))
-    # Without netting each trade has an add-on of its own, which the backward pass shares out as if they netted.
-    del errors["no netting"]
     assert {name: error for name, error in errors.items() if error > 0.01} == {}
+
+
+def test_moving_the_exercise_boundaries_gives_what_a_shift_wide_enough_to_change_exercises_does(tmp_path):
+    """Some 500 paths change their exercise, which leaves revaluation a noise of 1 to 2%. The term is 4 to 27%."""
+    sets = {name: SETS[name] for name in ("physical", "bermudan")}
+    sets["thresholds"] = ("physical",), SETS["thresholds in euros"][1]
+    prepared, original = calculated(tmp_path, sets, 8192)
+    up, down = (partial(Shift("rates", "", "5Y", "add", s).apply, market=prepared.plan.market) for s in (5e-4, -5e-4))
+    changes = first_order_changes(original, {"up": up, "down": down})["netting_set"].estimates.sampled
+    above, below = (
+        original.revised(prepared.edited(shifter(prepared.book)), MemoryStore()).results().levels["netting_set"]
+        for shifter in (up, down)
+    )
+    for pair in (("cva", "dva"), ("fca", "fba"), ("collva",), ("hva",)):
+        bumped = np.array([above.estimates.values()[name] - below.estimates.values()[name] for name in pair])
+        adjoint = np.array([changes[name] @ [1, -1] for name in pair])
+        assert np.abs(bumped).max() > 100
+        assert (np.abs(adjoint - bumped) <= 0.03 * np.abs(bumped).max(axis=0)).all(), (pair, adjoint, bumped)

@@ -16,6 +16,7 @@ import numpy as np
 from xva.adjustments.allocation import Allocation, AllocationInputs
 from xva.adjustments.capital_gradient import secured_ead_slopes
 from xva.adjustments.columns import AllocatedTerms
+from xva.adjustments.exercise_gradient import boundary_derivatives
 from xva.adjustments.path_weights import EXPOSURE, SecuredOnDate
 from xva.arrays import Flags, Floats, Ints
 from xva.exposure import standalone
@@ -26,7 +27,7 @@ from xva.exposure.portfolio import Portfolio, call_days
 from xva.exposure.timing import OnTheDay, OverThePeriod
 from xva.models.scenarios import Scenarios
 from xva.numerics import kernels
-from xva.regulation.sa_ccr.exposure import exposure_slope
+from xva.regulation.sa_ccr.exposure import exposure_at_default, exposure_slope
 from xva.valuation.pricer import Pricer, price
 from xva.valuation.probes import ProbeAccumulator, Probes
 from xva.valuation.shares import PathWeights
@@ -40,8 +41,9 @@ class Gradient:
     probes: Floats
     #: [sets, call days, columns] By the log price today of the CSA's currency, for delivery on each day.
     collateral: Floats
-    #: [sets, grid, columns] By the log of today's discount factor, and by the log of the add-on or initial margin.
+    #: [sets, grid, columns] By the log of today's discount factor.
     discount: Floats
+    #: The same by the log of the add-on or initial margin. Further rows follow for the trades of sets without netting.
     add_on: Floats
     #: [sets, grid, strands] The measures that depend on other sets.
     measures: dict[str, Floats]
@@ -68,9 +70,11 @@ def differentiate(
     with kernels.compiled(inputs.compiled):
         backward = _BackwardPass(portfolio, probes, scenarios, columns, inputs, hazards)
         try:
-            return backward.gradient()
+            gradient = backward.gradient()
         finally:
             vars(backward).clear()
+        gradient.probes[:, :-1] += boundary_derivatives(portfolio, probes, scenarios, columns, inputs, hazards)
+    return gradient
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,7 @@ class _BackwardPass(Allocation):
         self.trades, self.hazards, terms, days = portfolio, hazards, portfolio.terms, self.pricer.days
         self.by_collateral = np.zeros((len(terms), len(days), len(columns.measures)))
         self.by_discount, self.by_add_on = np.zeros((2, *columns.weights.shape))
+        self.by_own_add_on = np.zeros((len(portfolio.trades_of(~terms.netting)), *columns.weights.shape[1:]))
         self.ead_by_collateral = np.zeros(columns.weights.shape[:2])
         self._means = {name: parts.sum(axis=2) for name, parts in inputs.measures.items()}
         linear = Pricer(portfolio.compiled.holdings, scenarios, days, owner=portfolio.owner, owners=len(terms))
@@ -136,15 +141,17 @@ class _BackwardPass(Allocation):
             needs = self.inputs.sets.needs[:, NEEDS.index("hedge")]
             self.measures |= hedge_measures(self.trades, self.trades.pricer(self.scenarios), needs)
         by_value = self.measures.pop("ead_by_value").sum(axis=2) + self.ead_by_collateral
+        is_netted = self.trades.terms.netting
         for column, measure in enumerate(self.columns.measures):
             weights = self.columns.weights[:, :, column]
-            if measure in ("ead", "ead_duration"):
-                self.by_add_on[:, :, column] += weights * (self._mean(measure) - by_value * (measure == "ead"))
+            if measure == "ead":
+                self.by_add_on[:, :, column] += weights * (self._mean("ead") - by_value) * is_netted[:, None]
             elif measure == "margin_posted":
                 threshold = weights * self._mean("margin_threshold")
                 self.by_add_on[:, :, column] = weights * self._mean(measure) + threshold
                 self.by_collateral[:, self.pricer.days.searchsorted(self.trades.grid), column] = -threshold
-        return Gradient(shares[:, :, 0], self.by_collateral, self.by_discount, self.by_add_on, self.measures)
+        by_add_on = np.concatenate([self.by_add_on, self.by_own_add_on])
+        return Gradient(shares[:, :, 0], self.by_collateral, self.by_discount, by_add_on, self.measures)
 
     def _accumulator(self) -> ProbeAccumulator:
         return ProbeAccumulator(self.pricer, self.portfolio.columns)
@@ -244,6 +251,7 @@ class _BackwardPass(Allocation):
     def _add_single_trades(self, shares: Floats) -> Floats:
         """Add the derivatives of the sets without netting, in which each trade has weights of its own."""
         trades, measures = self.trades, self.columns.measures
+        gross = trades.trades_of(~trades.terms.netting)
         used = [name for name in measures if name in (*EXPOSURE, "ead", "ead_duration")]
         measure = np.array([used.index(name) if name in used else 0 for name in measures], int)
         for batch in standalone.batches(trades, self.scenarios, ~trades.terms.netting) if used else ():
@@ -258,8 +266,8 @@ class _BackwardPass(Allocation):
                 sets = trades.owner[batch.trades[: len(values)]]
                 paths = np.stack([self._trade_weights(name, batch, position, values) for name in used], axis=1)
                 scale = self.columns.weights[sets, position] * np.isin(measures, used)
-                by_value = np.vecdot(paths, values[:, None])[:, measure] * np.isin(measures, ("ead", "ead_duration"))
-                np.subtract.at(self.by_add_on[:, position], sets, scale * by_value)
+                rows = gross.searchsorted(batch.trades[: len(values)])
+                self.by_own_add_on[rows, position] = scale * self._by_own_add_on(batch, position, values)
                 weights = PathWeights(slice(0, len(values)), paths.astype(self.inputs.precision), measure, scale)
                 accumulator.add_values(state, [weights])
                 if periods:
@@ -277,6 +285,13 @@ class _BackwardPass(Allocation):
             return (values > 0 if measure == "positive" else values < 0) * discount
         slope = exposure_slope(values, batch.add_ons[live, position]) * discount
         return slope if measure == "ead" else slope * batch.durations[live, position, None]
+
+    def _by_own_add_on(self, batch: standalone.StandaloneTrades, position: int, values: Floats) -> Floats:
+        """Return the derivatives [trades, columns] by the log of each add-on: what the values leave of the exposure."""
+        add_ons, measures = batch.add_ons[: len(values), position], np.array(self.columns.measures)
+        left = exposure_at_default(values, add_ons) - exposure_slope(values, add_ons) * values
+        durations = np.outer(batch.durations[: len(values), position], measures == "ead_duration")
+        return (left @ self.per_path("discount", position))[:, None] * ((measures == "ead") + durations)
 
     def _is_given(self, sets: slice) -> Flags:
         """Say which sets' balances today are given amounts."""

@@ -28,18 +28,21 @@ def moneyness_numbers(compiled: Compiled, trades: Ints) -> MarketNumbers:
 class AddOnSlopes:
     """Turns derivatives by the log of each set's add-on or margin [sets, grid, columns] into those by the market.
 
-    `measures` has each column's.
+    `measures` has each column's. Each trade of a set without netting has an add-on of its own, and a further row.
     """
 
     def __init__(self, portfolio: Portfolio, measures: tuple[str, ...], derivatives: Floats) -> None:
         terms, market, grid, owner = portfolio.terms, portfolio.market, portfolio.grid, portfolio.owner
-        is_scheduled = np.outer(terms.schedule_margin, ~np.isin(measures, ("ead", "ead_duration")))[:, None]
+        gross, holder = portfolio.trades_of(~terms.netting), owner.copy()
+        holder[gross], self._sets = len(terms) + np.arange(len(gross)), len(terms)
+        self._set = np.append(np.arange(len(terms)), owner[gross])
+        is_scheduled = np.outer(terms.schedule_margin[self._set], ~np.isin(measures, ("ead", "ead_duration")))[:, None]
         risk, position = portfolio.compiled.add_on_terms(np.arange(len(owner)))
-        self._add_ons, self._margins = np.zeros((2, len(market.assets), len(terms), len(grid)))
+        self._add_ons, self._margins = np.zeros((2, len(market.assets), len(self._set), len(grid)))
         parts = []
         for margined in (False, True):
             rows = terms.they_post[owner[position]] == margined
-            projection = Projection.of(risk.take(rows), owner[position[rows]], portfolio.edges)
+            projection = Projection.of(risk.take(rows), holder[position[rows]], portfolio.edges)
             projection.add_by_asset(
                 self._add_ons, add_on_contributions(projection, grid, market, margined=margined), market
             )
@@ -61,7 +64,9 @@ class AddOnSlopes:
 
     def by_price(self, asset: int) -> Floats:
         """Return the derivatives [sets, grid, columns] by an asset's log price for delivery on each grid date."""
-        return self._add_ons[asset, ..., None] * self._per_add_on + self._margins[asset, ..., None] * self._per_margin
+        rows = self._add_ons[asset, ..., None] * self._per_add_on + self._margins[asset, ..., None] * self._per_margin
+        np.add.at(rows, self._set[self._sets :], rows[self._sets :].copy())
+        return rows[: self._sets]
 
 
 def _per_unit(amounts: Floats, units: Floats) -> Floats:

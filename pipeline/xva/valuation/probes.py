@@ -78,8 +78,8 @@ class Probes:
         exchanges, caplets = self._exchange_copies(options.exchanges, everyone)
         probe = self._new(options.underlying.trade)
         self._derivatives.append((_keys(options.underlying, everyone, _salt("underlying")), [(probe, 1.0)]))
-        underlying = ProbedUnderlying(**vars(options.underlying), probe=probe)
-        self._rate_options = Options(caplets, options.exercises, underlying)
+        self.underlying = ProbedUnderlying(**vars(options.underlying), probe=probe)
+        self._rate_options = Options(caplets, options.exercises, self.underlying)
         payoffs = tuple(self._payoff_copies(table, everyone) for table in options.payoffs if table.MARKET_COLUMNS)
         #: [probes] Each one's trade. In `compiled` each probe is a trade, which lasts as long as its own.
         self.trade: Ints = np.concatenate(self._trades)

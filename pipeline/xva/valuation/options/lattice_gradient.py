@@ -25,13 +25,20 @@ class LatticeGradient(Lattice):
         """Pass the exercise dates up to `day`, adding to `totals` [bonds, columns] the derivatives by the `bonds`."""
         while due := sorted(date for date in self._masses if self._day[date] <= day):
             for date in due:
-                row, masses = self._dates[[date]], self._grid.inverse(self._masses.pop(date))
+                masses = self._grid.inverse(self._masses.pop(date))
                 states, exercising = self._axes[date] @ self._grid.offsets, masses * self._regions[date]
-                _, level, slope = bonds.bond_terms(row, self._rates[int(self._currency[date])])
-                totals[bonds.bond_rows(row)[1]] += level[:, None] * (np.exp(slope @ states) @ exercising.T)
-                if row < bonds.last[row]:
-                    states = np.vstack([states, np.ones(self._grid.size)])
-                    self._carry(self._from_previous_date.take([date + 1]), states[None], (masses - exercising)[None])
+                self._split(date, states, exercising, masses - exercising, bonds, totals)
+
+    def _split(
+        self, date: int, states: Floats, exercising: Floats, waiting: Floats, bonds: Swaptions, totals: Floats
+    ) -> None:
+        """Let masses [columns, points] at a date's `states` [factors, points] meet its swap, or go on to the next."""
+        row = self._dates[[date]]
+        _, level, slope = bonds.bond_terms(row, self._rates[int(self._currency[date])])
+        totals[bonds.bond_rows(row)[1]] += level[:, None] * (np.exp(slope @ states) @ exercising.T)
+        if row < bonds.last[row]:
+            states = np.vstack([states, np.ones(states.shape[1])])
+            self._carry(self._from_previous_date.take([date + 1]), states[None], waiting[None])
 
     def _carry(self, steps: Transitions, states: Floats, weights: Floats) -> None:
         discounted = weights * np.exp(steps.bond[:, None] @ states)

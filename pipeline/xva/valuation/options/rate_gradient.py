@@ -1,7 +1,8 @@
 """The derivatives of caps' and swaptions' weighted values by each claim that they are written on.
 
 Before it is decided, an option's derivative by a claim's value is the digital that pays one unit of the claim on
-exercise. Afterwards it is that unit, on the paths that exercised. Which paths those are is held fixed.
+exercise. Afterwards it is that unit, on the paths that exercised. Which paths those are is held fixed here, and
+`exercise_boundary` adds what comes of changing them.
 
 There are too many digitals to value on every path. But each is a function of its currency's rate state alone, so a
 trade's weights on the paths are first moved to a few Chebyshev nodes of that state, and the digitals valued there.
