@@ -20,7 +20,7 @@ def measure(run, name, chosen):
     for day in run.days:
         state = run.scenarios.state(day)
         for family in pricer.families[1:]:
-            for _ in family.values(state, chosen, None):
+            for _ in family.values(state, chosen):
                 pass
     seconds, live = time.process_time() - start, (run.compiled.last_payment[chosen, None] > run.days).sum()
     print(

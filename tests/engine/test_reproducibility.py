@@ -8,8 +8,10 @@ from tests.books import fixed, floating, swap
 from tests.exposure.test_identities import MIXED
 from tests.figures import calculate
 from xva.book.folder import read_contents
-from xva.engine import grouping, plan
+from xva.engine import grouping, plan, valuation
 from xva.engine.preparation import prepare
+from xva.store import saved
+from xva.store.spool import Spool
 
 
 def assert_same(first, second, **tolerance):
@@ -73,6 +75,14 @@ def test_the_kernels_and_precision_of_large_runs_give_the_same_figures(before, t
     for level in ("netting_set", "funding_set", "book"):
         pd.testing.assert_frame_equal(large.level(level), small.level(level), rtol=1e-6, atol=0.01)
     pd.testing.assert_frame_equal(large.level("trade"), small.level("trade"), rtol=1e-5, atol=1.0)
+
+
+def test_spooling_the_cubes_changes_no_digit(before, tmp_path, monkeypatch):
+    shapes = []
+    monkeypatch.setattr(valuation, "SPOOL_BYTES", 0)
+    monkeypatch.setattr(saved, "Spool", lambda shape: shapes.append(shape) or Spool(shape))
+    assert_same(before, calculate(write(tmp_path)), check_exact=True)
+    assert shapes
 
 
 def test_standard_errors_match_the_spread_across_seeds(tmp_path):

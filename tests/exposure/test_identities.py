@@ -10,10 +10,11 @@ from tests import books
 from tests.books import cash_flow, fixed, floating, fx_forward, mirrored, swap, trade
 from tests.figures import calculate
 from tests.valuation.engine import load
-from xva.exposure.model_margin import combined_margin, factor_moves
+from xva.exposure.model_margin import by_owner, combined_margin, factor_shocks
 from xva.exposure.profiles import effective_epe, quantile
 from xva.store.files import Store
 from xva.valuation.portfolio import build_pricer
+from xva.valuation.shocks import FactorShocks
 
 MIXED = [
     swap("A1", "A", fixed(0.04), floating(), start="2026-03-26", end="2032-03-26"),
@@ -138,7 +139,7 @@ def test_model_margin_is_breached_on_one_path_in_a_hundred(tmp_path):
     run = load(books.write_book(tmp_path, [*MIXED, option]), [365, 379], paths=32768)
     before, after = run.scenarios.state(365), run.scenarios.state(379)
     pricer = build_pricer(run.compiled, run.scenarios, run.days, owner=np.array([0, 0, 0, 1]), owners=2)
-    moves = factor_moves(pricer, before, range(len(run.model.factors)))
+    moves = by_owner(FactorShocks(pricer, run.compiled).of_values(before, factor_shocks(run.model, 365)))
     received, posted = np.stack([combined_margin(run.model, moves[owner]) for owner in (0, 1)], axis=1)
     move = pricer.values(after) - pricer.values(before)
     rises, falls = np.mean(move > received, axis=1), np.mean(-move > posted, axis=1)
@@ -152,7 +153,8 @@ def test_todays_model_margin_of_a_payment_due_before_the_first_grid_date_is_its_
     reversion, volatility, normal_quantile = 0.03, 0.01, 2.3263478740
     move = normal_quantile * volatility * np.sqrt(-np.expm1(-2 * reversion * 14 / 365) / (2 * reversion))
     first_order = run.npv[0] * -np.expm1(-reversion * 73 / 365) / reversion * move
-    moves = factor_moves(run.pricer, run.scenarios.state(0), range(len(run.model.factors)))
+    shocks = FactorShocks(run.pricer, run.compiled)
+    moves = by_owner(shocks.of_values(run.scenarios.state(0), factor_shocks(run.model, 0)))
     assert combined_margin(run.model, moves[0])[:, 0] == approx([first_order] * 2, rel=1e-3)
 
 

@@ -12,10 +12,12 @@ from tests.valuation.barrier_books import FLAT, MOVING, BlackScholes, N, conting
 from tests.valuation.barrier_simulation import simulated_payoffs, small_steps
 from tests.valuation.engine import load
 from tests.valuation.option_books import history
+from xva.exposure.model_margin import by_owner
 from xva.models.extension import on_days
 from xva.models.sampling import standard_error
 from xva.valuation.payoffs import family_of
 from xva.valuation.portfolio import build_pricer
+from xva.valuation.shocks import FactorShocks
 
 PATHS = 2048
 CALL = {"strike": 1.15, "expiry": date(500), "end": 540}
@@ -94,7 +96,9 @@ def test_a_shock_for_margin_moves_the_live_paths_alone(moving):
     state, before = run.scenarios.state(240), moving.values[2, AT["no touch"]]
     after = run.pricer.values(state.shocked(factors.index("EURUSD"), -0.05), np.array([AT["no touch"]]))[0]
     assert ((after > before) == (before > 0)).all()
-    assert not any(AT["no touch"] in move.owners for move in run.pricer.moves(state, {factors.index("ACME"): 0.05}))
+    moves = by_owner(FactorShocks(run.pricer, run.compiled).of_values(state, np.full(len(factors), 0.05)))
+    np.testing.assert_allclose(moves[AT["no touch"]][factors.index("EURUSD")][1], after - before, atol=1e-6)
+    assert factors.index("ACME") not in moves[AT["no touch"]]
 
 
 def test_the_step_of_a_sensitivity_counts_the_paths_that_it_turns_into_hits(moving):
@@ -102,7 +106,7 @@ def test_the_step_of_a_sensitivity_counts_the_paths_that_it_turns_into_hits(movi
     table = next(each for each in run.compiled.options.payoffs if AT["no touch"] in each.trade)
     row = table.take(table.trade == AT["no touch"])
     both = row.join([replace(row, forwards=row.forwards + side * row.market_steps("forwards")) for side in (1, -1)])
-    (later,) = family_of(both)(both, run.scenarios, run.days).values(state, np.ones(len(TRADES), bool), None)
+    (later,) = family_of(both)(both, run.scenarios, run.days).values(state, np.ones(len(TRADES), bool))
     change = np.subtract(*later.weight[:, None] * later.table) * state.discount
     expected = np.subtract(*family_of(both).present_values(both, run.model))
     assert abs(change.mean() - expected) < 4 * errors(run, change)

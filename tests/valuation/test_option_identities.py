@@ -14,6 +14,7 @@ from xva.models.sampling import Block, standard_error
 from xva.valuation.options import series
 from xva.valuation.portfolio import assets_held, build_pricer, sizes
 from xva.valuation.shares import PathWeights, ShareAccumulator
+from xva.valuation.shocks import FactorShocks
 
 YEARLY = "2029-01-26 2030-01-28 2031-01-27 2032-01-26 2033-01-26"
 QUARTERLY = " ".join(f"{year}-{month:02}-24" for year in (2029, 2030, 2031) for month in (1, 4, 7, 10))
@@ -210,8 +211,8 @@ def test_a_shock_moves_the_rows_of_its_factor_and_keeps_parity(small):
         before = small.pricer.values(state)
         factors = range(len(small.model.factors))
         moves = np.zeros((len(factors), 2, *before.shape))
-        for move in small.pricer.moves(state, dict.fromkeys(factors, 0.004)):
-            moves[move.factor][:, move.owners] = move.changes
+        for part in FactorShocks(small.pricer, small.compiled).of_values(state, np.full(len(factors), 0.004)):
+            moves[part.factor, :, part.owner] += part.amounts.swapaxes(0, 1)
         for factor in factors:
             after, below = (small.pricer.values(state.shocked(factor, shock)) for shock in (0.004, -0.004))
             np.testing.assert_allclose(moves[factor], [after - before, below - before], rtol=0, atol=1e-9 * N)

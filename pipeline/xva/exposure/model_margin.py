@@ -6,12 +6,11 @@ average is lost to time decay, and that is added.
 """
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
-from xva.arrays import Flags, Floats, Ints
+from xva.arrays import Floats, Ints
 from xva.exposure.portfolio import Portfolio
 from xva.market.curves import YEAR
 from xva.models.gaussian import decay_integral
@@ -20,8 +19,8 @@ from xva.models.scenarios import Scenarios, State
 from xva.numerics.kernels import negative_part, positive_part
 from xva.regulation.margin_model import CLASSES, CONFIDENCE, HORIZON_DAYS, margin_class
 from xva.valuation.portfolio import build_pricer
-from xva.valuation.pricer import FactorMove, Pricer
-from xva.valuation.retiming import PaymentWindow, Retiming
+from xva.valuation.retiming import PaymentWindow
+from xva.valuation.shocks import Changes, FactorShocks
 
 _QUANTILE = NormalDist().inv_cdf(CONFIDENCE)
 
@@ -42,81 +41,50 @@ class ModelMargin:
         keys, owner[trades] = np.unique((slot[portfolio.owner] * CLASSES + classes)[trades], return_inverse=True)
         self._portfolio, self._sets, self._set_of = portfolio, len(sets), keys // CLASSES
         self._pricer = build_pricer(portfolio.compiled, scenarios, days, owner=owner, owners=len(keys))
-        #: The latest day, its moves, and each owner's margin.
-        self._latest: tuple[int, Moves, dict[int, Floats]] | None = None
+        self._shocks, currencies = FactorShocks(self._pricer, portfolio.compiled), portfolio.market.fx
+        #: [factors] Which are no currency's rates.
+        self._is_price = np.array([each.name.removesuffix(".2") not in currencies for each in scenarios.model.factors])
+        #: The latest day, its shocks and moves, and each owner's margin.
+        self._latest: tuple[int, Floats, Moves, dict[int, Floats]] | None = None
 
     def margin(self, state: State, window: PaymentWindow | None) -> Floats:
-        """Return each set's margin [2, sets, paths], which is the sum of its asset classes' margins."""
+        """Return each set's margin [2, sets, paths], which is the sum of its asset classes' margins.
+
+        With a `window`, its payments count too. Only prices can move a trade that ends within it.
+        """
         model = self._pricer.scenarios.model
         if self._latest is None or self._latest[0] != state.day:
-            moves = factor_moves(self._pricer, state, np.flatnonzero(self._last_day_moved > state.day).tolist())
-            self._latest = state.day, moves, {owner: combined_margin(model, own) for owner, own in moves.items()}
-        _, moves, margins = self._latest
-        for owner, added in self._moves_of_ending_trades(state, window).items() if window else ():
-            own = moves.get(owner, {})
-            own = own | {factor: change + own.get(factor, 0.0) for factor, change in added.items()}
-            margins = margins | {owner: combined_margin(model, own)}
+            moves = by_owner(self._shocks.of_values(state, shocks := factor_shocks(model, state.day)))
+            self._latest = (
+                state.day,
+                shocks,
+                moves,
+                {owner: combined_margin(model, own) for owner, own in moves.items()},
+            )
+        _, shocks, moves, margins = self._latest
+        if window is not None:
+            (low, high), last = window.bounds, self._portfolio.compiled.last_payment
+            ending = (last > low) & (last <= high) & (self._pricer.owner >= 0)
+            changed = by_owner(self._shocks.of_payments(state, shocks * self._is_price, window, ending), onto=moves)
+            margins = margins | {owner: combined_margin(model, own) for owner, own in changed.items()}
         by_set = np.zeros((2, self._sets, self._pricer.scenarios.block.paths))
         for owner, margin in margins.items():
             by_set[:, self._set_of[owner]] += margin
         return by_set
 
-    def _moves_of_ending_trades(self, state: State, window: PaymentWindow) -> Moves:
-        """Return what the window's payments add to the moves. Only prices can move a trade that is about to end."""
-        (low, high), last, pricer, moves = window.bounds, self._portfolio.compiled.last_payment, self._pricer, []
-        for factor, holders in self._holders_by_price_factor.items():
-            if (ending := holders & (last > low) & (last <= high)).any():
-                shock, owners = _shock(pricer.scenarios.model, factor, state.day), np.unique(pricer.owner[ending])
-                values = np.zeros((3, len(owners), pricer.scenarios.block.paths))
-                markets = state, state.shocked(factor, shock), state.shocked(factor, -shock)
-                for rows, market in zip(values, markets, strict=True):
-                    self._retiming.add_values(rows, np.where(ending, pricer.slots(owners), -1), market, window)
-                moves.append(FactorMove(factor, owners, values[1:] - values[0]))
-        return _by_owner(moves)
 
-    @cached_property
-    def _retiming(self) -> Retiming:
-        return Retiming(self._pricer, self._portfolio.compiled)
-
-    @cached_property
-    def _holders(self) -> dict[int, Flags]:
-        """For each factor that moves any of the trades, which it moves."""
-        model, compiled, holders = self._pricer.scenarios.model, self._portfolio.compiled, dict[int, Flags]()
-        for claims in (compiled.holdings, compiled.options.holdings):
-            claims = claims.take(self._pricer.owner[claims.trade] >= 0)
-            for asset in np.union1d(claims.asset, claims.currency).tolist():
-                trades = claims.trade[(claims.asset == asset) | (claims.currency == asset)]
-                for factor in model.assets[asset].factors:
-                    holders.setdefault(factor, np.zeros(len(self._pricer.owner), bool))[trades] = True
-        return dict(sorted(holders.items()))
-
-    @cached_property
-    def _holders_by_price_factor(self) -> dict[int, Flags]:
-        """The same for the factors that are no currency's rates."""
-        factors, currencies = self._pricer.scenarios.model.factors, self._portfolio.market.fx
-        return {n: held for n, held in self._holders.items() if factors[n].name.removesuffix(".2") not in currencies}
-
-    @cached_property
-    def _last_day_moved(self) -> Ints:
-        """[factors] The last payment of any trade that each moves."""
-        days = np.zeros(len(self._pricer.scenarios.model.factors), int)
-        for factor, held in self._holders.items():
-            days[factor] = self._portfolio.compiled.last_payment[held].max()
-        return days
-
-
-def factor_moves(pricer: Pricer, state: State, factors: Iterable[int]) -> Moves:
-    """Return each owner's changes in value under those of the `factors` that move it."""
-    shocks = {factor: _shock(pricer.scenarios.model, factor, state.day) for factor in factors}
-    return _by_owner(pricer.moves(state, {factor: shock for factor, shock in shocks.items() if shock}))
-
-
-def _by_owner(moves: Iterable[FactorMove]) -> Moves:
-    by_owner: Moves = {}
-    for move in moves:
-        for owner, changes in zip(move.owners.tolist(), move.changes.swapaxes(0, 1), strict=True):
-            by_owner.setdefault(owner, {})[move.factor] = changes
-    return by_owner
+def by_owner(parts: Iterable[Changes], *, onto: Moves | None = None) -> Moves:
+    """Add up the changes of each owner that has any. Those are added `onto` a copy of the owner's moves there."""
+    moves: Moves = {}
+    for part in parts:
+        for owner, factor, change in zip(
+            part.owner.tolist(), part.factor.tolist(), part.amounts.swapaxes(0, 1), strict=True
+        ):
+            if owner not in moves:
+                moves[owner] = dict((onto or {}).get(owner, {}))
+            own = moves[owner]
+            own[factor] = own[factor] + change if factor in own else change
+    return moves
 
 
 def combined_margin(model: Model, moves: Mapping[int, Floats]) -> Floats:
@@ -134,9 +102,10 @@ def combined_margin(model: Model, moves: Mapping[int, Floats]) -> Floats:
     return np.maximum(np.sqrt(np.maximum(squares, 0.0)) + np.stack([-decay, decay]), 0.0)
 
 
-def _shock(model: Model, number: int, day: int) -> float:
-    """Return the quantile of a factor's move over the horizon that begins on this day."""
-    factor = model.factors[number]
-    variance = np.mean(factor.volatility(day + 1 + np.arange(HORIZON_DAYS)) ** 2)
-    spread = np.sqrt(variance * decay_integral(2 * factor.reversion, HORIZON_DAYS / YEAR))
-    return float(_QUANTILE * spread)
+def factor_shocks(model: Model, day: int) -> Floats:
+    """Return the quantile [factors] of each factor's move over the horizon that begins on this day."""
+    days, years = day + 1 + np.arange(HORIZON_DAYS), HORIZON_DAYS / YEAR
+    variances = [
+        np.mean(each.volatility(days) ** 2) * decay_integral(2 * each.reversion, years) for each in model.factors
+    ]
+    return _QUANTILE * np.sqrt(variances)

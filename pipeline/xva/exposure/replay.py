@@ -119,8 +119,7 @@ class _Replay(Pricer):
             return self._full_pricer.values(state, owners)
         return self._portfolio.mix[slice(None) if owners is None else owners] @ self._recorded(state)
 
-    def rows(self, state: State, wanted: Flags, factor: int | None = None) -> Iterator[InstrumentHoldings]:
-        assert factor is None
+    def rows(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         yield from self._priced.rows(state, wanted) if self._priced else ()
         if len(holders := self._holders[wanted[self._holders]]):
             yield self._mixed(holders, self._recorded(state))

@@ -105,6 +105,7 @@ class State:
     day: int
     #: In either precision. Most uses need few factors, and are spared converting them all.
     _levels: Floats
+    is_shocked: bool = False
 
     @cached_property
     def values(self) -> Floats:
@@ -154,11 +155,11 @@ class State:
     def _units(self) -> dict[tuple, Floats]:
         return {}
 
-    def shocked(self, factor: int, shock: float) -> "State":
-        """Return this state with one factor's x moved by `shock`, and the path's past left as it was."""
+    def shocked(self, factors: ArrayLike, shocks: ArrayLike) -> "State":
+        """Return this state with the x of one or more `factors` moved by `shocks`, and the path's past as it was."""
         values = self.values.copy()
-        values[factor, 0] += shock
-        return replace(self, _levels=values)
+        values[np.asarray(factors), 0] += np.asarray(shocks)[..., None]
+        return replace(self, _levels=values, is_shocked=True)
 
 
 def blank_states(days: int, factors: int, block: Block) -> Floats:

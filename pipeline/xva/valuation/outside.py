@@ -39,7 +39,7 @@ class OutsideFamily:
             for own in rows.values()
         ]
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the live trades' values. Raises UsageError if they would have to be valued again to give those."""
         table = self._table
         is_live = wanted[table.trade] & (table.pay > state.day)
@@ -47,7 +47,7 @@ class OutsideFamily:
             if not len(live := np.flatnonzero(is_live[rows])):
                 continue
             name = table.paths[rows[live[0]]].trade_id
-            if factor is not None:
+            if state.is_shocked:
                 raise UsageError(f"Trade {name} is valued outside, so it cannot be valued again for model margin.")
             if not len(position := np.flatnonzero(paths.days == state.day)):
                 raise UsageError(

@@ -1,9 +1,7 @@
 """The values, on simulated paths, of netting sets or any other groups of trades."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
@@ -16,15 +14,6 @@ from xva.products.contracts import Holdings
 from xva.valuation.bonds import FEW_HOLDERS, CashFlowLadder, build_ladders
 from xva.valuation.rows import InstrumentFamily, InstrumentHoldings, Payments, distinct
 from xva.valuation.switched import SwitchedHoldings
-
-
-@dataclass(frozen=True)
-class FactorMove:
-    """The `changes` [2, owners, paths] in some `owners`' values when a `factor` moves up, and when it moves down."""
-
-    factor: int
-    owners: Ints
-    changes: Floats
 
 
 class Pricer:
@@ -49,7 +38,8 @@ class Pricer:
         if (owner < 0).any():
             holdings = holdings.take(owner[holdings.trade] >= 0)
         self.scenarios, self.days, self.owner, self.owners = scenarios, days, owner, owners
-        self.families: list[InstrumentFamily] = [SwitchedHoldings(holdings, scenarios, precision), *options]
+        self.switched = SwitchedHoldings(holdings, scenarios, precision)
+        self.families: list[InstrumentFamily] = [self.switched, *options]
         self.holdings, self.options = holdings, options
 
     @cached_property
@@ -87,32 +77,6 @@ class Pricer:
             add_held(values, slot, held)
         return values
 
-    def moves(self, state: State, shocks: Mapping[int, float]) -> Iterator[FactorMove]:
-        """Yield the changes in value when each factor in turn moves up and down by its one of the `shocks`.
-
-        The series give those of the claims that have not fixed. Only the `rows` that a factor moves are valued again.
-        """
-        number, wanted = int(np.searchsorted(self.days, state.day)), self.owner >= 0
-        live = [
-            (each, each.basis.at_nodes(state, each.exponents[number])) for each in self.ladders if number < each.days
-        ]
-        for factor, shock in shocks.items():
-            ladders = [(each, nodes) for each, nodes in live if factor in each.basis.loading.factors]
-            states = state, state.shocked(factor, shock), state.shocked(factor, -shock)
-            tables = [list(self.rows(each, wanted, factor)) for each in states]
-            holders = [each.holders_on(number) for each, _ in ladders]
-            if holders := holders + [self.owner[rows.trade] for rows in chain(*tables)]:
-                owners = np.unique(np.concatenate(holders))
-                values, slot = np.zeros((3, len(owners), self.scenarios.block.paths)), self.slots(owners)
-                for out, own in zip(values, tables, strict=True):
-                    for rows in own:
-                        add_held(out, slot, rows)
-                changes = np.subtract(values[1:], values[0], out=values[1:])
-                for each, nodes in ladders:
-                    gains = each.changes(nodes, number, factor, np.array([shock, -shock]))
-                    changes[:, owners.searchsorted(each.holders_on(number))] += gains
-                yield FactorMove(factor, owners, changes)
-
     def slots(self, owners: Ints) -> Ints:
         """Return the position of each trade's owner among `owners` [trades], or -1 if it is not among them."""
         return self._places(owners)[self.owner]
@@ -123,13 +87,10 @@ class Pricer:
         position[owners] = np.arange(len(owners))
         return position
 
-    def rows(self, state: State, wanted: Flags, factor: int | None = None) -> Iterator[InstrumentHoldings]:
-        """Yield the fixed coupons and options that the `wanted` trades hold, with their values on the state's day.
-
-        Given a `factor`, only the instruments that it moves are valued.
-        """
+    def rows(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
+        """Yield the fixed coupons and options that the `wanted` trades hold, with their values on the state's day."""
         for family in self.families:
-            yield from family.values(state, wanted, factor)
+            yield from family.values(state, wanted)
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
         """Yield the `wanted` trades' payments on the days in (after, until], discounted along the path."""

@@ -25,7 +25,7 @@ from xva.products.rights import ExchangeRights
 from xva.valuation.option_payments import OptionPayments
 from xva.valuation.pricer import Pricer, add_held
 from xva.valuation.rows import SETTLEMENT_DAYS, InstrumentHoldings, PathDependent, distinct
-from xva.valuation.switched import unit_values
+from xva.valuation.switched import log_proceeds, log_units
 
 #: A block's paths are dealt to at most this many times of a period.
 SLOTS = 128
@@ -176,7 +176,7 @@ class Retiming:
             table = _exercise_values(due, state) * signs(due.pay)
             yield InstrumentHoldings(table, due.trade, np.arange(len(due)), due.sign)
         for family in self._options:
-            for rows in family.values(state, ending, None) if ending.any() else ():
+            for rows in family.values(state, ending) if ending.any() else ():
                 table = rows.table[rows.row] * signs(self._last_payment[rows.trade])
                 yield InstrumentHoldings(table, rows.trade, np.arange(len(table)), rows.weight)
             if isinstance(family, PathDependent):
@@ -208,14 +208,15 @@ class Retiming:
         """
         if self._valued[0] != date or self._valued[1] is not state:
             self._valued = date, state, {}
-        known = self._valued[2]
+        known, model = self._valued[2], self._scenarios.model
         if missing := [kind for kind in kinds.tolist() if kind not in known]:
             each = self._kinds.take(missing)
             due = np.maximum(date - each.pay, 0)
             each = replace(
                 each, switch=np.minimum(due, state.day), maturity=due + each.maturity, pay=np.full_like(due, date)
             )
-            known |= zip(missing, unit_values(state, each), strict=True)
+            values = state.worth(log_proceeds(model, each, state.day), log_units(model, each))
+            known |= zip(missing, values, strict=True)
         return np.array([known[kind] for kind in kinds.tolist()])
 
 

@@ -36,8 +36,8 @@ class Payments(InstrumentHoldings):
 class InstrumentFamily(Protocol):
     """Instruments of one kind on one block of paths. `wanted` [trades] says whose holdings to return."""
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterable[InstrumentHoldings]:
-        """Return undiscounted base-currency values on the state's day; with a `factor`, only rows that it moves."""
+    def values(self, state: State, wanted: Flags) -> Iterable[InstrumentHoldings]:
+        """Return undiscounted base-currency values on the state's day."""
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterable[Payments]:
         """Return the payments on the days in (after, until], discounted along the path."""

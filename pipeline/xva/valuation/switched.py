@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xva.arrays import Flags, Floats, Ints
+from xva.arrays import Flags, Ints
 from xva.market.schedules import spread_out
 from xva.models.forms import LinearForms, log_claims
 from xva.models.model import Model
@@ -28,20 +28,17 @@ def log_units(model: Model, holdings: Holdings) -> LinearForms:
     That is the log value of what is sold, less that of the bond or the deposit that is bought.
     """
     sold = log_claims(model, holdings.asset, holdings.switch, holdings.maturity)
-    return sold - log_claims(model, holdings.currency, holdings.switch, holdings.pay, holdings.deposit)
+    return sold - log_proceeds(model, holdings, holdings.switch)
 
 
-def unit_values(state: State, holdings: Holdings, precision: type = np.float64) -> Floats:
-    """Return the base-currency values [holdings, paths] of holdings that were worth 1 today, and have switched."""
-    model = state.scenarios.model
-    proceeds = log_claims(model, holdings.currency, state.day, holdings.pay, holdings.deposit)
-    return state.worth(proceeds, log_units(model, holdings), precision)
+def log_proceeds(model: Model, holdings: Holdings, day: Ints | int) -> LinearForms:
+    """Return the log discounted value on `day` of a unit of the bond or the deposit that each holding buys."""
+    return log_claims(model, holdings.currency, day, holdings.pay, holdings.deposit)
 
 
 def log_payments(model: Model, holdings: Holdings) -> LinearForms:
     """Return the log of what holdings worth 1 today pay, in base currency and discounted along the path."""
-    proceeds = log_claims(model, holdings.currency, holdings.pay, holdings.pay, holdings.deposit)
-    return log_units(model, holdings) + proceeds
+    return log_units(model, holdings) + log_proceeds(model, holdings, holdings.pay)
 
 
 class _HoldingsByDay:
@@ -96,17 +93,19 @@ class SwitchedHoldings:
         self._holdings, self._scenarios, self._precision = holdings, scenarios, precision
         self._running = _HoldingsByDay(holdings.take(np.flatnonzero(holdings.switch < holdings.pay)))
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the values of the holdings that have switched and are not yet paid."""
-        running = self._running
+        return (rows for rows, _ in self.with_proceeds(state, wanted))
+
+    def with_proceeds(self, state: State, wanted: Flags) -> Iterator[tuple[InstrumentHoldings, LinearForms]]:
+        """Yield each table of `values` with its rows' `log_proceeds`, which are all that the day's market moves."""
+        running, model = self._running, self._scenarios.model
         live = running.unpaid(state.day, state.day, wanted)
-        if factor is not None:
-            moved = (self._scenarios.model.loading_table.factors == factor).any(axis=1)
-            proceeds = 2 * running.instruments.currency.astype(np.intp)[running.instrument[live]]
-            live = live[moved[proceeds + running.instruments.deposit[running.instrument[live]]]]
         for entries, heads, row in _tables(running.instrument[live]):
-            table = unit_values(state, running.instruments.take(running.instrument[live[heads]]), self._precision)
-            yield InstrumentHoldings(table, running.trade[live[entries]], row, running.value[live[entries]])
+            instruments = running.instruments.take(running.instrument[live[heads]])
+            proceeds = log_proceeds(model, instruments, state.day)
+            table = state.worth(proceeds, log_units(model, instruments), self._precision)
+            yield InstrumentHoldings(table, running.trade[live[entries]], row, running.value[live[entries]]), proceeds
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
         """Yield what the holdings pay on the days in (after, until]."""

@@ -66,14 +66,13 @@ class _Family(Generic[Table]):
         self._prices = [_OnePrice(table.take(rows), scenarios) for _, _, rows in by_pair(table.asset, table.currency)]
 
     def _due(
-        self, wanted: Flags, after: float, until: float = np.inf, factor: int | None = None
+        self, wanted: Flags, after: float, until: float = np.inf
     ) -> Iterator[tuple[_OnePrice[Table], Table, Ints]]:
         """Yield a price, some of its wanted rows whose `pay` is in (after, until], and their positions."""
         for each in self._prices:
-            if factor is None or factor in each.price.factors:
-                due = np.flatnonzero(wanted[each.rows.trade] & (each.rows.pay > after) & (each.rows.pay <= until))
-                for span in chunks(len(due), TABLE_ROWS):
-                    yield each, each.rows.take(due[span]), due[span]
+            due = np.flatnonzero(wanted[each.rows.trade] & (each.rows.pay > after) & (each.rows.pay <= until))
+            for span in chunks(len(due), TABLE_ROWS):
+                yield each, each.rows.take(due[span]), due[span]
 
 
 def _today(table: Table, model: Model) -> Iterator[tuple[Price, Table, Ints, Floats]]:
@@ -110,9 +109,9 @@ class ExpiryFamily(_Family[ExpiryPayoffs]):
             values[at] = expiry_values(rows, outlook(price, rows, 0), inputs, ~is_hit[at])
         return table.value * values[:, 0]
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the rows' values. One that has expired is what it is going to pay on the path."""
-        for each, rows, at in self._due(wanted, state.day, factor=factor):
+        for each, rows, at in self._due(wanted, state.day):
             if (is_over := rows.expiry <= state.day).any():
                 over = rows.take(is_over)
                 yield trade_rows(self._decided_values(each, over, at[is_over], state), over.trade, over.value)
@@ -182,10 +181,10 @@ class HitFamily(_Family[HitPayments]):
         paid = np.exp(log_discounts(table, (table.pay == table.expiry)[:, None]))
         return table.value * np.where(is_hit, paid, values)[:, 0]
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the value of a hit to come on the paths without one, and elsewhere that of a payment still due."""
         day = state.day
-        for each, rows, at in self._due(wanted, day, factor=factor):
+        for each, rows, at in self._due(wanted, day):
             hits, lag = each.hits[at], rows.pay - rows.expiry
             table = np.zeros(hits.shape)
             if len(live := np.flatnonzero(rows.expiry > day)):

@@ -56,10 +56,9 @@ class SwapRateCoupons:
             values[rows] = polynomials.expected(np.zeros((len(rows), 1)), variance)[:, 0]
         return table.value * values
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the values of the coupons and options that are not yet paid."""
-        moved = (each for each in self._currencies if factor is None or factor in each.rates.loading.factors)
-        return merge_tables(rows for each in moved for rows in each.values(state, wanted))
+        return merge_tables(rows for each in self._currencies for rows in each.values(state, wanted))
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
         """Yield what is paid on the days in (after, until]. A row that a break settles pays its value on the eve."""

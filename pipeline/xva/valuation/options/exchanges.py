@@ -99,11 +99,9 @@ class ExchangeOptions:
         variances = variances_left(self._exchanges, self._scenarios.model, self._assets.row, self._assets.day)
         return np.sqrt(np.maximum(variances, LEAST_DEVIATION**2))
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the options' values. An FX option that has expired is its forward, where it was exercised."""
         entries = self._assets.entries(state.day, wanted)
-        if factor is not None:
-            entries = entries[self._assets.moved_by(factor, entries) | self._strikes.moved_by(factor, entries)]
         paths = self._scenarios.block.paths
         for span in chunks(len(entries), TABLE_ROWS):
             chosen = entries[span]

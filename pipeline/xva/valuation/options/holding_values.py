@@ -50,10 +50,6 @@ class HoldingValues:
         start, stop = np.searchsorted(self.day, np.array([day, day + 1], self.day.dtype))
         return start + np.flatnonzero(wanted[self._holdings.trade[self.row[start:stop]]])
 
-    def moved_by(self, factor: int, entries: Ints) -> Flags:
-        """Say which of the entries' values can depend on a factor."""
-        return np.array([factor in before.factors for before, _ in self._loadings], bool)[self._kind[entries]]
-
     def log_values(self, state: State, entries: Ints) -> Floats:
         """Return the log of the absolute base-currency value [entries, paths] of some entries of the state's day."""
         (exponents, columns), paths = self._exponents, state.values.shape[-1]

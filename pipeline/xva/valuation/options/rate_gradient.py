@@ -97,10 +97,10 @@ class RateOptionGradient(RateOptions):
         self._any_probe = np.zeros(len(self._sign), int)
         self._any_probe[probe_trade] = np.arange(len(probe_trade))
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the delivered holdings that have rows of their own, and the digitals that are about to end."""
         trades = wanted[self._any_probe]
-        yield from merge_tables(self._single_holding_values(state, trades, None))
+        yield from merge_tables(self._single_holding_values(state, trades))
         yield from merge_tables(self._ending_digitals(state, trades))
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:

@@ -114,35 +114,29 @@ class RateOptions:
         self._sign = np.zeros(trades)
         self._sign[options.exercises.trade] = options.exercises.sign
 
-    def values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Yield the values of the options, and of the swaps that exercise has delivered."""
-        moved = {
-            currency: rates
-            for currency, rates in self._methods.rates.items()
-            if factor is None or factor in rates.loading.factors
-        }
         states: dict[int, tuple[Floats, Floats]] = {}
 
         def rate_state(currency: int) -> tuple[Floats, Floats]:
             if currency not in states:
-                states[currency] = moved[currency].state_and_unit(state)
+                states[currency] = self._methods.rates[currency].state_and_unit(state)
             return states[currency]
 
         def tables() -> Iterator[InstrumentHoldings]:
-            for currency in moved.keys() & self._series.keys():
-                each = self._series[currency]
+            for currency, each in self._series.items():
                 live = np.flatnonzero((each.since <= state.day) & (state.day < each.until) & wanted[each.trade])
                 for span in chunks(len(live), TABLE_ROWS):
                     yield self._series_values(each, live[span], state.day, *rate_state(currency))
             dates = self._methods.swaptions.dates
             for lattice in self._methods.lattices:
                 entries, rows = lattice.entries(state.day)
-                chosen = np.flatnonzero(wanted[dates.trade[rows]] & np.isin(dates.currency[rows], list(moved)))
+                chosen = np.flatnonzero(wanted[dates.trade[rows]])
                 for chunk in chunks(len(chosen), CHUNK_CELLS // self._scenarios.block.paths):
                     following = rows[chosen[chunk]]
                     own = [rate_state(currency) for currency in dates.currency[following].tolist()]
                     yield self._lattice_values(lattice, entries[chosen[chunk]], following, own)
-            yield from self._single_holding_values(state, wanted, factor)
+            yield from self._single_holding_values(state, wanted)
 
         return merge_tables(tables())
 
@@ -196,11 +190,10 @@ class RateOptions:
         table *= self._exercise_rows(trade) >= following[:, None].astype(np.int32)
         return trade_rows(table, trade, self._sign[trade])
 
-    def _single_holding_values(self, state: State, wanted: Flags, factor: int | None) -> Iterator[InstrumentHoldings]:
+    def _single_holding_values(self, state: State, wanted: Flags) -> Iterator[InstrumentHoldings]:
         """Value the delivered holdings that have rows of their own, on the paths that have entered them."""
         held, (holdings, entry, _) = self._holding_values, self._delivered
         entries = held.entries(state.day, wanted)
-        entries = entries if factor is None else entries[held.moved_by(factor, entries)]
         for chunk in chunks(len(entries), CHUNK_CELLS // self._scenarios.block.paths):
             row, table = held.row[entries[chunk]], held.log_values(state, entries[chunk])
             trade = holdings.trade[row]
