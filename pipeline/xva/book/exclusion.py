@@ -120,7 +120,7 @@ def exclude_affected_sets(book: Book, problems: Iterable[Problem]) -> tuple[Book
         for name in ("trades", "schedules", "netting_sets", "entities", "curves")
     }
     keys = {
-        name: dict(_pairs(getattr(book, name)[where], "row", TABLES[name].key[0])) for name, where in faulty.items()
+        name: dict(_pairs(getattr(book, name), where, "row", TABLES[name].key[0])) for name, where in faulty.items()
     }
     entities_by_curve = _entities_by_curve(book, set(keys["curves"].values()))
     affected = _affected_sets(book, keys, entities_by_curve)
@@ -151,14 +151,15 @@ def _sort_key(problem: Problem) -> tuple[int, int]:
     return (list(TABLES).index(problem.table) if problem.table in TABLES else -1), problem.row or 0
 
 
-def _pairs(frame: pd.DataFrame, first: str, second: str) -> Iterable[tuple]:
-    return zip(frame[first].tolist(), frame[second].tolist(), strict=True)
+def _pairs(frame: pd.DataFrame, where: np.ndarray, first: str, second: str) -> Iterable[tuple]:
+    """Return the cells of two columns in the marked rows."""
+    return zip(frame[first].array[where].tolist(), frame[second].array[where].tolist(), strict=True)
 
 
 def _grouped(frame: pd.DataFrame, key: str, value: str, keys: Iterable[str]) -> dict[str, list[str]]:
     """Return, for each of `keys`, the cells of the column `value` in the rows that have it in the column `key`."""
     groups = defaultdict(list)
-    for name, member in _pairs(frame[is_in(frame[key], keys)], key, value):
+    for name, member in _pairs(frame, is_in(frame[key], keys), key, value):
         groups[name].append(member)
     return groups
 
@@ -184,11 +185,11 @@ def _affected_sets(
     ids = {*keys["trades"].values(), *keys["schedules"].values()} - {""}
     by_trade = _grouped(book.trades, "trade_id", "netting_set", ids)
     by_entity = _grouped(book.netting_sets, "counterparty", "netting_set", book.entities["entity"])
-    faulty_trades = book.trades[np.isin(book.trades["row"], list(keys["trades"]))]
+    is_faulty = np.isin(book.trades["row"], list(keys["trades"]))
     by_trade = {name: list(dict.fromkeys(sets)) for name, sets in by_trade.items()}
     affected = {
         ("trades", row): [own, *by_trade.get(keys["trades"][row], [])[:2]]
-        for row, own in _pairs(faulty_trades, "row", "netting_set")
+        for row, own in _pairs(book.trades, is_faulty, "row", "netting_set")
     }
     affected |= {("schedules", row): by_trade[name] for row, name in keys["schedules"].items() if name in by_trade}
     affected |= {("netting_sets", row): [name] for row, name in keys["netting_sets"].items()}

@@ -85,7 +85,9 @@ def empty_table(table: Table) -> pd.DataFrame:
 
 def with_columns(frame: pd.DataFrame, table: Table, names: Iterable[str]) -> pd.DataFrame:
     """Return a typed table with these of its rare columns too. Those that it lacked are empty."""
-    return frame.assign(**{name: absent_cells(table.column(name), len(frame)) for name in names if name not in frame})
+    absent = {name: absent_cells(table.column(name), len(frame)) for name in names if name not in frame}
+    # Adding the columns one by one, as `assign` does, would take most of the time of checking a small book.
+    return pd.concat([frame, _frame(absent).set_axis(frame.index)], axis=1) if absent else frame.copy(deep=False)
 
 
 @cache

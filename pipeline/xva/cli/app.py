@@ -11,7 +11,8 @@ import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated, NoReturn
+from functools import cache
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -67,11 +68,17 @@ def _options(
     pass
 
 
+@cache
+def _command_line() -> Any:
+    """Build the parser of all the commands, once for a process."""
+    return typer.main.get_command(app)
+
+
 def execute(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     output.use_format("text")
     try:
-        status = typer.main.get_command(app).main(list(arguments), prog_name="xva", standalone_mode=False) or DONE
+        status = _command_line().main(list(arguments), prog_name="xva", standalone_mode=False) or DONE
     except KeyboardInterrupt:
         status = INTERRUPTED
     except typer.TyperException as error:

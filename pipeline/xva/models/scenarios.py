@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -195,7 +195,7 @@ def _step_matrices(model: Model, years: float) -> tuple[Floats, Floats]:
     matter.
     """
     reversions = [factor.reversion for factor in model.factors]
-    pairs = {(a, b): gaussian.unit_covariance(a, b, years)[0] for a in set(reversions) for b in set(reversions)}
+    pairs = {(a, b): _step_covariance(a, b, years) for a in set(reversions) for b in set(reversions)}
     covariance = np.block([[pairs[a, b] for b in reversions] for a in reversions])
     covariance *= np.kron(model.correlation, np.ones((2, 2)))
     own = np.zeros_like(covariance)
@@ -205,3 +205,9 @@ def _step_matrices(model: Model, years: float) -> tuple[Floats, Floats]:
     whiten = np.linalg.inv(own)
     transitions = np.array([gaussian.transition(reversion, years) for reversion in reversions])
     return transitions, own @ gaussian.symmetric_root(whiten @ covariance @ whiten.T)
+
+
+@lru_cache(8192)
+def _step_covariance(a: float, b: float, years: float) -> Floats:
+    """Return `gaussian.unit_covariance` [2, 2] over one step. Every block of paths asks for the same ones."""
+    return gaussian.unit_covariance(a, b, years)[0]
