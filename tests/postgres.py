@@ -48,6 +48,10 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def name_of(url):
+    return url.rpartition("/")[2]
+
+
 def quick_verifier(password):
     """The password as the server stores it (RFC 5802), but with one round of hashing for each connection, not 4,096."""
     salt = secrets.token_bytes(16)
@@ -96,7 +100,7 @@ class PostgresServer:
         if self._process:
             return
         settings = ["listen_addresses=127.0.0.1", f"port={self.port}", "unix_socket_directories=", "fsync=off"]
-        # Each test leaves a database, and the server would start a process to visit each one every minute.
+        # The server would start a process to visit each database every minute.
         settings += ["autovacuum=off"]
         log = self._folder / "log"
         with log.open("ab") as output:
@@ -126,13 +130,19 @@ class PostgresServer:
     def url(self, database):
         return f"postgresql://{USER}:{self.password}@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
-        """The URL of an empty database."""
+    def new_database(self, template="template1"):
+        """The URL of an empty database, or of a copy of the one with this name."""
         name = next(self._names)
+        self._execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        return self.url(name)
+
+    def drop_database(self, url):
+        self._execute(f"DROP DATABASE {name_of(url)} WITH (FORCE)")
+
+    def _execute(self, statement):
         with closing(psycopg2.connect(self.url("postgres"))) as connection:
             connection.autocommit = True
-            connection.cursor().execute(f"CREATE DATABASE {name}")
-        return self.url(name)
+            connection.cursor().execute(statement)
 
     def _binaries(self):
         if not (folders := installations()):
@@ -169,11 +179,25 @@ def postgres_server():
         yield server
 
 
+@pytest.fixture(scope="session")
+def migrated_template(postgres_server):
+    from xva.warehouse.warehouse import Warehouse
+
+    Warehouse.open(url := postgres_server.new_database())
+    return name_of(url)
+
+
 @pytest.fixture
-def postgres_url(postgres_server):
-    """A fresh database. The server is started again if an earlier test left it stopped."""
+def postgres_url(request, postgres_server):
+    """A fresh database, which has the warehouse's tables and views already if the test is marked `migrated`.
+
+    It is dropped afterwards, before its files cost any time on the disk. The test may leave the server stopped.
+    """
+    is_migrated = request.node.get_closest_marker("migrated")
+    url = postgres_server.new_database(request.getfixturevalue("migrated_template") if is_migrated else "template1")
+    yield url
     postgres_server.start()
-    return postgres_server.new_database()
+    postgres_server.drop_database(url)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

@@ -23,23 +23,35 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """Opening a tab takes longer than loading a report, so the tests share one."""
+    return browser.new_context(offline=True).new_page()
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Open a file. The test fails if the page logs anything, throws, opens a dialog, or asks for another resource."""
-    context, faults = browser.new_context(viewport={"width": 1400, "height": 900}, offline=True), []
+    opened, requested, faults = [], [], []
+    listeners = {
+        "console": lambda message: faults.append(message.text),
+        "pageerror": lambda error: faults.append(error),
+        "dialog": lambda dialog: (faults.append(dialog.message), dialog.dismiss()),
+        "request": lambda request: requested.append(request.url),
+    }
 
     def open_page(path):
-        page, url = context.new_page(), path.as_uri()
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("pageerror", faults.append)
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url == url or faults.append(request.url))
-        page.goto(url)
-        return page
+        opened.append(path.as_uri())
+        tab.goto(opened[-1])
+        return tab
 
+    tab.set_viewport_size({"width": 1400, "height": 900})
+    for event, listener in listeners.items():
+        tab.on(event, listener)
     yield open_page
-    context.close()
-    assert faults == []
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    assert (faults, requested) == ([], opened)
 
 
 def rows(page, selector):

@@ -9,6 +9,8 @@ from xva.reports.export import export
 from xva.warehouse import bulk
 from xva.warehouse.warehouse import Warehouse
 
+pytestmark = pytest.mark.migrated
+
 
 def read(path):
     with path.open(newline="", encoding="utf-8") as file:

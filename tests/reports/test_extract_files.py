@@ -10,6 +10,8 @@ from xva.reports.extracts import EXTRACTS, write_extract
 from xva.warehouse import bulk
 from xva.warehouse.warehouse import Warehouse
 
+pytestmark = pytest.mark.migrated
+
 FORMULAS = ["=1+1", "+1+1", "-1+1", "@SUM(A1)", "\t=1", " =1"]
 OTHERS = ["007", "{=1}", "<r><t>&</t></r>", "http://example.com", "Société", "a=b"]
 

@@ -50,6 +50,7 @@ def fair_value(warehouse, run_id=None):
     return tables
 
 
+@pytest.mark.migrated
 def test_collva(warehouse):
     record = assemble(
         {"trade_id": list("abc"), "netting_set": list("XYZ")},
@@ -78,6 +79,7 @@ def test_collva(warehouse):
     assert tables["funding_sets"].peak_need.tolist() == peak.max(axis=1).tolist()
 
 
+@pytest.mark.migrated
 def test_fair_value_takes_the_accounting_shares_and_sets_the_hierarchy(warehouse):
     trades = {  # netting set, npv, accounting cva, accounting dva
         "quoted": ("Q", 150, -50, 0),
@@ -119,6 +121,7 @@ def test_fair_value_takes_the_accounting_shares_and_sets_the_hierarchy(warehouse
     assert cells(tables["summary"], "book", "level_3_assets level_3_liabilities") == {"main": (100, -100)}
 
 
+@pytest.mark.migrated
 def test_the_summary_offsets_only_where_netting_holds(warehouse):
     record = assemble(
         {"trade_id": list("abcdefgh"), "netting_set": list("AALLGGZZ")},
@@ -139,6 +142,7 @@ def test_the_summary_offsets_only_where_netting_holds(warehouse):
     assert cells(tables["summary"], "book", columns) == {"main": (8, 185, -135, 75, 110, -60, 69, -45, 26, 0)}
 
 
+@pytest.mark.migrated
 def test_the_summary_shows_trades_that_do_not_add_up(warehouse):
     record = make_record()
     record.results["trade"].values["fair_value"][1] += 3
@@ -148,6 +152,7 @@ def test_the_summary_shows_trades_that_do_not_add_up(warehouse):
     assert tables["summary"].difference.tolist() == cent([3])
 
 
+@pytest.mark.migrated
 def test_movement_is_from_the_current_run_of_the_previous_date(warehouse):
     before = {"kept": ("A", 10), "gone": ("A", 20), "matured": ("A", 30), "moved": ("A", 40), "set gone": ("G", 50)}
     after = {"kept": ("A", 13), "matured": ("A", 0), "moved": ("B", 38), "new": ("B", 7)}
@@ -178,6 +183,7 @@ def test_movement_is_from_the_current_run_of_the_previous_date(warehouse):
 
 
 @pytest.mark.parametrize("earlier", [{"book": "london"}, {"base_currency": "EUR"}, {"without": ["fair_value"]}])
+@pytest.mark.migrated
 def test_there_is_no_movement_without_a_comparable_run(warehouse, earlier):
     warehouse.publish(book_of({"a": ("A", 1), "b": ("A", 2)}, "before", as_of=YESTERDAY, **earlier))
     warehouse.publish(book_of({"a": ("A", 5)}, "today"))
@@ -185,6 +191,7 @@ def test_there_is_no_movement_without_a_comparable_run(warehouse, earlier):
     assert cells(trades, "trade_id", "fair_value status previous_as_of movement") == {"a": (5, None, None, None)}
 
 
+@pytest.mark.migrated
 def test_excluded_trades_are_neither_ended_nor_new(warehouse):
     warehouse.publish(book_of({"a": ("A", 1), "x": ("X", 20)}, "before", as_of=YESTERDAY, exclusions=[("Y", "bad")]))
     warehouse.publish(book_of({"a": ("A", 5), "y": ("Y", 300)}, "today", exclusions=[("X", "bad"), ("X", "worse")]))
@@ -236,6 +243,7 @@ def test_a_refused_trade_hides_no_other_trade_s_movement(warehouse_url, is_migra
     assert sql(warehouse_url, counted) == [(0, "incomplete"), (1, "incomplete")]
 
 
+@pytest.mark.migrated
 def test_extracts_reconcile_to_the_cent(warehouse):
     before, record = (
         make_record("a", trades=700, sets=11, as_of=YESTERDAY),
@@ -259,6 +267,7 @@ def test_extracts_reconcile_to_the_cent(warehouse):
         assert tables[table].set_index(key).xva.to_dict() == cent(trades.groupby(key).xva.sum().to_dict())
 
 
+@pytest.mark.migrated
 def test_a_metric_not_computed_is_empty_and_a_zero_is_zero(warehouse):
     warehouse.publish(make_record(without=["kva", "kva_cva", "collva"]))
     for table in extract(warehouse, "xva").values():
@@ -269,6 +278,7 @@ def test_a_metric_not_computed_is_empty_and_a_zero_is_zero(warehouse):
         extract(warehouse, "cva")
 
 
+@pytest.mark.migrated
 def test_every_table_says_whether_the_run_is_complete(warehouse):
     warehouse.publish(make_record("whole"))
     warehouse.publish(make_record("part", exclusions=[("X", "no fixing")]))

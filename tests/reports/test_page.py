@@ -15,6 +15,8 @@ from xva.reports.page import write_report
 from xva.warehouse.record import Diagnostic
 from xva.warehouse.warehouse import Warehouse
 
+pytestmark = pytest.mark.migrated
+
 SETTINGS = Settings(as_of=AS_OF, base_currency="USD", own_entity="BANK").model_dump(mode="json")
 YESTERDAY = AS_OF - dt.timedelta(1)
 HOSTILE = ["<script>", "</script><script>alert(1)</script>", "\"'><img src=x onerror=alert(2)>", "<!--{{ 7*7 }}&amp;"]

@@ -39,6 +39,7 @@ def with_one_run(url):
 
 
 @pytest.mark.parametrize("table", [tables.point, tables.timing], ids=["in the figures", "at the very end"])
+@pytest.mark.migrated
 def test_postgresql_stopped_during_publication(postgres_server, postgres_url, monkeypatch, table):
     warehouse, before = with_one_run(postgres_url)
     insert = bulk.insert
@@ -60,6 +61,7 @@ def test_postgresql_stopped_during_publication(postgres_server, postgres_url, mo
     assert_a_rerun_cures(warehouse, postgres_url, before, record)
 
 
+@pytest.mark.migrated
 def test_a_publisher_killed_halfway_leaves_nothing(warehouse_url):
     warehouse, before = with_one_run(warehouse_url)
     script = """
@@ -91,6 +93,7 @@ def test_a_full_disk_is_a_clear_error(tmp_path, monkeypatch):
     assert_a_rerun_cures(warehouse, url, before, record)
 
 
+@pytest.mark.migrated
 def test_readers_see_nothing_of_a_run_until_all_of_it_and_ctrl_c_undoes_it(warehouse_url, monkeypatch):
     warehouse, before = with_one_run(warehouse_url)
     seen = []
@@ -109,6 +112,7 @@ def test_readers_see_nothing_of_a_run_until_all_of_it_and_ctrl_c_undoes_it(wareh
     assert_a_rerun_cures(warehouse, warehouse_url, before, record)
 
 
+@pytest.mark.migrated
 def test_identical_runs_at_once_publish_once_and_different_ones_all_land(warehouse_url):
     warehouse = Warehouse.open(warehouse_url)
     records = [make_record(run_id, trades=200) for run_id in "aaabbc"]

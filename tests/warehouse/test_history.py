@@ -7,6 +7,8 @@ from tests.warehouse.sql import sql
 from xva.problems import UsageError
 from xva.warehouse.warehouse import Warehouse
 
+pytestmark = pytest.mark.migrated
+
 DAY = dt.timedelta(1)
 
 

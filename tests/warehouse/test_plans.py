@@ -11,6 +11,8 @@ from xva.warehouse import tables
 from xva.warehouse.views import VIEWS, rows_of_run
 from xva.warehouse.warehouse import Warehouse
 
+pytestmark = pytest.mark.migrated
+
 DAYS = 260
 TRADES = 120
 LARGE = {"stored_trade", "stored_total", "stored_point", "stored_series", "stored_netting_set", "stored_reconciliation"}

@@ -14,6 +14,8 @@ from xva.warehouse import bulk, inputs
 from xva.warehouse.record import Diagnostic, Figures
 from xva.warehouse.warehouse import Warehouse, to_frame
 
+pytestmark = pytest.mark.migrated
+
 AWKWARD = ["007", "NA", "1E5", "", " x ", 'a,"b"', "two\nlines", "\\.", "\\N", "'; DROP TABLE runs; --", "€%s:x", "=1"]
 
 

@@ -13,6 +13,7 @@ import sqlalchemy as sa
 
 import xva
 from tests.cli.conftest import command  # noqa: F401
+from tests.postgres import quick_verifier
 from tests.small_runs import digests, small_book
 from tests.store.make_home import HOME
 from tests.warehouse.records import make_record
@@ -31,14 +32,20 @@ SHIFTS = "scenario,kind,name,mode,shift\nwider,credit,CP-A,add,0.01\n"
 def login(url, grant):
     """The URL of a new role that is granted this and nothing else."""
     name, password = f"user_{secrets.token_hex(4)}", secrets.token_hex(8)
-    sql(url, f"CREATE ROLE {name} LOGIN PASSWORD '{password}'")
+    sql(url, f"CREATE ROLE {name} LOGIN PASSWORD :verifier", verifier=quick_verifier(password))
     sql(url, f"GRANT {grant} TO {name}")
     return sa.make_url(url).set(username=name, password=password).render_as_string(hide_password=False)
 
 
 @pytest.fixture
-def place(tmp_path, monkeypatch, command):
-    """The working folder, with a small book, a stress file and the first release's home."""
+def place(tmp_path, monkeypatch, command, client):
+    """The working folder, with a small book, a stress file and the first release's home.
+
+    The commands make no connection of their own to the cluster: a run borrows its client, and a study needs none.
+    """
+    run = xva.run
+    monkeypatch.delenv("XVA_SCHEDULER")
+    monkeypatch.setattr(xva, "run", lambda *arguments, **options: run(*arguments, **options | dict(client=client)))
     monkeypatch.setenv("XVA_HOME", str(shutil.copytree(HOME, tmp_path / "home")))
     small_book(tmp_path / "book", paths=16, as_of=pd.Timestamp("2026-12-21"))
     (tmp_path / "shifts.csv").write_text(SHIFTS)
