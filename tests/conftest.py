@@ -8,8 +8,9 @@ import xva
 from tests.figures import Figures
 from tests.small_runs import small_book
 from xva.cluster.connection import Cluster
+from xva.engine.executor import ThisProcess
 
-pytest_plugins = ["tests.postgres"]
+pytest_plugins = ["tests.parsed_tables", "tests.postgres"]
 
 
 def pytest_configure():
@@ -32,6 +33,21 @@ def run_book(client, tmp_path_factory):
 
     def run(folder, *, home=None, **options):
         return Figures(xva.run(folder, home=home or tmp_path_factory.mktemp("home"), client=client, **options))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def run_here(run_book):
+    """`run_book` with its tasks in this process, for a test of what is done with a stored run. It takes a third less.
+
+    Some test must still give `run_book` each product and term, to show that it travels to a worker.
+    """
+
+    def run(folder, **options):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("xva.jobs.nightly.Tasks", lambda *_: ThisProcess())
+            return run_book(folder, **options)
 
     return run
 

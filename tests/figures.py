@@ -26,7 +26,10 @@ class Figures:
 
     def __init__(self, run):
         self.run = run
-        self.table = run.results.set_index(["level", "id", "metric"]).sort_index()
+
+    @cached_property
+    def table(self):
+        return self.run.results.set_index(["level", "id", "metric"]).sort_index()
 
     def __getitem__(self, key):
         return self.table.loc[key, "value"]

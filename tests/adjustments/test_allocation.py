@@ -201,7 +201,7 @@ def test_fair_value_under_each_funding_policy(tmp_path, policy):
 
 
 @pytest.mark.parametrize("method", ["euler", "fair_value_gross", "fair_value_net", "credit_adjustment"])
-def test_accounting_allocations_follow_their_keys_and_reconcile_to_the_cent(run_book, tmp_path, method):
+def test_accounting_allocations_follow_their_keys_and_reconcile_to_the_cent(run_here, tmp_path, method):
     own = [swap("ASSET", "A", fixed(0.05), floating()), swap("OWED", "A", floating(), fixed(0.045), end="2030-01-28")]
     own.append(fx_forward("FX", "A", "2029-09-26", pay=("USD", 5.9e7)))
     trades = own + [row | dict(trade_id=f"{row['trade_id']} alone", netting_set=row["trade_id"]) for row in own]
@@ -212,7 +212,7 @@ def test_accounting_allocations_follow_their_keys_and_reconcile_to_the_cent(run_
     trades += [own[0] | dict(trade_id="ONE", netting_set="FLAT"), mirrored(own[0], "OTHER", "FLAT")]
     terms = dict(rates={"USD": 0.04, "EUR": 0.04}, settings=f'[accounting]\nallocation = "{method}"')
     book = books.write_book(tmp_path / "book", trades, paths=64, grid=["3x2Y"], **terms)
-    figures = run_book(book, home=tmp_path)
+    figures = run_here(book, home=tmp_path)
     names, sets = ["ASSET", "OWED", "FX"], figures.level("netting_set")
     shares = figures.level("trade").loc[names]
     for metric, side in (("cva", shares.npv.clip(lower=0)), ("dva", shares.npv.clip(upper=0))):

@@ -98,6 +98,16 @@ def only_problem(*overrides, **tables):
     return found[0]
 
 
+def assert_one_message_each(cases):
+    """Put a sound trade in a book, and a bad one for each (product, changes, faulty column, words of its message)."""
+    bad = [trade(product, trade_id=f"B{at}") | terms(changes) for at, (product, changes, _, _) in enumerate(cases)]
+    found = problems(trades=[trade(), *bad])
+    expected = [("trades.csv", row, column) for row, (_, _, column, _) in enumerate(cases, 3)]
+    assert [(problem.file, problem.row, problem.column) for problem in found] == expected
+    for problem, (_, changes, _, words) in zip(found, cases, strict=True):
+        assert words in problem.cause, changes
+
+
 def assert_same_tables(one, other):
     """The same values and types in every table, wherever the rows stood in their files."""
     for name in TABLE_NAMES:

@@ -14,11 +14,17 @@ from xva.book.sources import book_contents
 
 SETTINGS = dict(as_of=pd.Timestamp("2026-12-18"), base_currency="USD", own_entity="BANK")
 TRADES = [trade(trade_id="7"), trade("fx_forward", trade_id="12345678901"), trade("cap", trade_id="9")]
+FILES = contents(trades=TRADES)
+FRAMES = {path[:-4]: pd.read_csv(io.BytesIO(FILES[path])) for path in FILES if path != "run.toml"}
 
 
 def frames(**replaced):
-    files = contents(trades=TRADES)
-    return {path[:-4]: pd.read_csv(io.BytesIO(files[path])) for path in files if path != "run.toml"} | replaced
+    return {name: frame.copy() for name, frame in FRAMES.items()} | replaced
+
+
+@pytest.fixture(scope="module")
+def from_files():
+    return read(trades=TRADES)
 
 
 def read_frames(**replaced):
@@ -53,10 +59,10 @@ def with_dates(frame, convert):
         lambda frame: frame.set_axis(pd.MultiIndex.from_tuples([n.partition("_")[::2] for n in frame]), axis=1),
     ],
 )
-def test_a_frame_of_any_types_gives_the_tables_of_the_file_and_is_left_unchanged(change):
+def test_a_frame_of_any_types_gives_the_tables_of_the_file_and_is_left_unchanged(from_files, change):
     given = change(frames()["trades"])
     copy = given.copy(deep=True)
-    assert_same_tables(read_frames(trades=given), read(trades=TRADES))
+    assert_same_tables(read_frames(trades=given), from_files)
     pd.testing.assert_frame_equal(given, copy, check_exact=True)
 
 

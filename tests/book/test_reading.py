@@ -21,6 +21,7 @@ from tests.book.books import (
     read_book,
     trade,
 )
+from tests.parsed_tables import forget_parsed_tables
 from xva.book import folder, tables
 from xva.book.contract import input_schema
 from xva.book.formats import sheet
@@ -167,6 +168,7 @@ def test_bad_requests(tmp_path):
     [(folder, "MAX_FILE_BYTES"), (tables, "MAX_FILE_BYTES"), (sheet, "MAX_ROWS"), (sheet, "MAX_COLUMNS")],
 )
 def test_limits(monkeypatch, module, limit):
+    forget_parsed_tables()
     monkeypatch.setattr(module, limit, 15)
     with pytest.raises(BookError, match=r"trades.csv: has [\d,]+ \w+, and the limit is 15"):
         read_book(REFERENCE / "unsecured")

@@ -2,7 +2,17 @@ import datetime as dt
 
 import pytest
 
-from tests.book.books import PRODUCT_TERMS, SOUND, netting_set, only_problem, problems, read, terms, trade
+from tests.book.books import (
+    PRODUCT_TERMS,
+    SOUND,
+    assert_one_message_each,
+    netting_set,
+    only_problem,
+    problems,
+    read,
+    terms,
+    trade,
+)
 
 NO_PAY_LEG = "pay_currency= pay_notional= pay_rate= pay_frequency= pay_day_count="
 
@@ -19,54 +29,51 @@ def test_no_term_of_a_product_can_be_left_out(product):
     assert [problem.row for problem in problems(trades=rows)] == list(range(2, len(names) + 2))
 
 
-@pytest.mark.parametrize(
-    ("product", "changes", "column", "words"),
-    [
-        ("swap", "product=swop", "product", "did you mean 'swap'"),
-        ("swap", "pay_index=SOFR", "pay_rate", "not both"),
-        ("swap", "pay_spread=10bp", "pay_spread", "fixed leg has no spread"),
-        ("swap", "end=2027-01-15", "end", "not after the start"),
-        ("swap", "end=2150-01-15", "end", "100 years"),
-        ("swap", "pay_notional=-5", "pay_notional", "above 0"),
-        ("swap", "pay_rate=NaN", "pay_rate", "not a number"),
-        ("swap", "pay_payment_lag=1.5", "pay_payment_lag", "whole number"),
-        ("swap", "pay_day_count=30E+/360", "pay_day_count", "not one of"),
-        ("swap", "pay_frequency=0M", "pay_frequency", "not a frequency"),
-        ("swap", "end_of_month=maybe", "end_of_month", "yes or no"),
-        ("swap", "receive_index=USD-SOFT", "receive_index", "did you mean 'USD-SOFR'"),
-        ("swap", "receive_index=SONIA", "receive_index", "index of GBP"),
-        ("swap", "receive_currency=US$", "receive_currency", "three letters"),
-        ("swap", "calendar=USD+TARGT", "calendar", "did you mean 'TARGET'"),
-        ("swap", "netting_set=a", "netting_set", "did you mean 'A'"),
-        ("swap", "desk=#REF!", "desk", "spreadsheet error"),
-        ("swap", "position=short", "position", "not a term of the product swap"),
-        ("swap", "strike=0", "strike", "not a term"),
-        ("fx_forward", "pay_currency=EUR", "pay_currency", "must differ"),
-        ("fx_forward", "pay_rate=0.01", "pay_rate", "not a term"),
-        ("fx_forward", "pay_margin=0.01", "pay_margin", "not a term"),
-        ("fx_forward", "settlement=cash", "settlement", "not a term"),
-        ("fx_forward", "settlement_currency=USD", "fixing_date", "non-deliverable"),
-        ("fx_forward", "settlement_currency=USD fixing_date=2032-01-16", "fixing_date", "after the end"),
-        ("cash_flow", "receive_currency=USD receive_notional=1", "product", "exactly one leg"),
-        ("swaption", "pay_margin=1bp", "pay_margin", "not a term"),
-        ("swaption", "pay_currency=EUR", "pay_currency", "one currency"),
-        ("swaption", "notional_exchange=both", "notional_exchange", "not a term"),
-        ("swaption", "expiry=2027-01-13;2032-01-15", "expiry", "no period"),
-        ("swaption", NO_PAY_LEG, "product", "both legs"),
-        ("cap", "position=short", "position", "not a term"),
-        ("floor", "receive_rate=0.02", "receive_rate", "not a term"),
-        ("fx_option", "expiry=2031-01-13;2032-01-13", "expiry", "one expiry"),
-        ("fx_option", "expiry=2032-01-16", "expiry", "after the trade's end"),
-        ("fx_option", "option_type=put", "option_type", "not a term"),
-        ("equity_option", "expiry=2031-01-15", "expiry", "not a term"),
-        ("equity_option", "strike=-1", "strike", "negative"),
-        ("commodity_swap", "pay_payment_lag=2", "pay_payment_lag", "not a term"),
-    ],
-)
-def test_a_bad_trade_gets_one_message(product, changes, column, words):
-    problem = only_problem(trades=[trade(trade_id="T0"), trade(product) | terms(changes)])
-    assert (problem.file, problem.row, problem.column) == ("trades.csv", 3, column)
-    assert words in problem.cause
+BAD_TRADES = [
+    ("swap", "product=swop", "product", "did you mean 'swap'"),
+    ("swap", "pay_index=SOFR", "pay_rate", "not both"),
+    ("swap", "pay_spread=10bp", "pay_spread", "fixed leg has no spread"),
+    ("swap", "end=2027-01-15", "end", "not after the start"),
+    ("swap", "end=2150-01-15", "end", "100 years"),
+    ("swap", "pay_notional=-5", "pay_notional", "above 0"),
+    ("swap", "pay_rate=NaN", "pay_rate", "not a number"),
+    ("swap", "pay_payment_lag=1.5", "pay_payment_lag", "whole number"),
+    ("swap", "pay_day_count=30E+/360", "pay_day_count", "not one of"),
+    ("swap", "pay_frequency=0M", "pay_frequency", "not a frequency"),
+    ("swap", "end_of_month=maybe", "end_of_month", "yes or no"),
+    ("swap", "receive_index=USD-SOFT", "receive_index", "did you mean 'USD-SOFR'"),
+    ("swap", "receive_index=SONIA", "receive_index", "index of GBP"),
+    ("swap", "receive_currency=US$", "receive_currency", "three letters"),
+    ("swap", "calendar=USD+TARGT", "calendar", "did you mean 'TARGET'"),
+    ("swap", "netting_set=a", "netting_set", "did you mean 'A'"),
+    ("swap", "desk=#REF!", "desk", "spreadsheet error"),
+    ("swap", "position=short", "position", "not a term of the product swap"),
+    ("swap", "strike=0", "strike", "not a term"),
+    ("fx_forward", "pay_currency=EUR", "pay_currency", "must differ"),
+    ("fx_forward", "pay_rate=0.01", "pay_rate", "not a term"),
+    ("fx_forward", "pay_margin=0.01", "pay_margin", "not a term"),
+    ("fx_forward", "settlement=cash", "settlement", "not a term"),
+    ("fx_forward", "settlement_currency=USD", "fixing_date", "non-deliverable"),
+    ("fx_forward", "settlement_currency=USD fixing_date=2032-01-16", "fixing_date", "after the end"),
+    ("cash_flow", "receive_currency=USD receive_notional=1", "product", "exactly one leg"),
+    ("swaption", "pay_margin=1bp", "pay_margin", "not a term"),
+    ("swaption", "pay_currency=EUR", "pay_currency", "one currency"),
+    ("swaption", "notional_exchange=both", "notional_exchange", "not a term"),
+    ("swaption", "expiry=2027-01-13;2032-01-15", "expiry", "no period"),
+    ("swaption", NO_PAY_LEG, "product", "both legs"),
+    ("cap", "position=short", "position", "not a term"),
+    ("floor", "receive_rate=0.02", "receive_rate", "not a term"),
+    ("fx_option", "expiry=2031-01-13;2032-01-13", "expiry", "one expiry"),
+    ("fx_option", "expiry=2032-01-16", "expiry", "after the trade's end"),
+    ("fx_option", "option_type=put", "option_type", "not a term"),
+    ("equity_option", "expiry=2031-01-15", "expiry", "not a term"),
+    ("equity_option", "strike=-1", "strike", "negative"),
+    ("commodity_swap", "pay_payment_lag=2", "pay_payment_lag", "not a term"),
+]
+
+
+def test_a_bad_trade_gets_one_message():
+    assert_one_message_each(BAD_TRADES)
 
 
 @pytest.mark.parametrize(

@@ -145,11 +145,11 @@ def test_another_tolerance_is_another_run_on_the_same_cubes(run, client):
     assert not xva.explain(run, wider).results.value.any()
 
 
-def test_a_booked_trade_that_was_left_out_does_not_look_reconciled(run_book, tmp_path, warehouse_url):
+def test_a_booked_trade_that_was_left_out_does_not_look_reconciled(run_here, tmp_path, warehouse_url):
     broken = [flow("sound", 1e6, 0, "BAD"), flow("bad", 2e6, 0, "BAD", pay_rate=0.1), flow("quiet", 1.0, None, "BAD")]
     twice = [flow("twice", 3e6, 0, "C"), flow("twice", 4e6, 0, "C")]
     folder = book(tmp_path / "book", [*TRADES[:2], *broken, *twice])
-    tables = run_book(folder, warehouse=warehouse_url, on_error="exclude").run.extract("reconciliation")
+    tables = run_here(folder, warehouse=warehouse_url, on_error="exclude").run.extract("reconciliation")
     breaks = tables["breaks"]
     assert statuses(breaks) == [("=low", "break"), *((name, "excluded") for name in ("twice", "twice", "bad", "sound"))]
     assert breaks.booked_value[1:].tolist() == pytest.approx([n * 1e6 * DISCOUNT for n in (4, 3, 2, 1)])
@@ -160,29 +160,29 @@ def test_a_booked_trade_that_was_left_out_does_not_look_reconciled(run_book, tmp
     assert set(tables["exclusions"].netting_set) == {"BAD", "C"}
 
 
-def test_a_trade_that_an_import_refused_counts_as_left_out(run_book, tmp_path):
+def test_a_trade_that_an_import_refused_counts_as_left_out(run_here, tmp_path):
     folder = book(tmp_path / "book", TRADES[:1])
     write_table(folder / "refused_trades.csv", [{"trade_id": "exotic", "netting_set": "A", "cause": "not understood"}])
-    run = run_book(folder).run
+    run = run_here(folder).run
     assert statuses(run.extract("reconciliation")["trades"]) == [("exotic", "excluded"), ("agrees", "matched")]
     assert "leaves out 1 trade or agreement refused on import" in run.report(tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("cell", [{}, {"booked_value": None}])
-def test_without_booked_values_nothing_changes_and_there_is_no_extract(run, run_book, home, tmp_path, cell):
+def test_without_booked_values_nothing_changes_and_there_is_no_extract(run, run_here, home, tmp_path, cell):
     trades = [{name: value for name, value in row.items() if name != "booked_value"} | cell for row in TRADES]
-    plain = run_book(book(tmp_path, trades), home=home).run
+    plain = run_here(book(tmp_path, trades), home=home).run
     pd.testing.assert_frame_equal(plain.results, run.results, check_exact=True)
     with pytest.raises(xva.UsageError, match="no booked values.*booked_value"):
         plain.extract("reconciliation")
 
 
-def test_a_new_booked_value_is_no_amendment(run, run_book, home, tmp_path):
+def test_a_new_booked_value_is_no_amendment(run, run_here, home, tmp_path):
     marked = [row | {"booked_value": 7.0} for row in TRADES]
     unmarked = [{name: value for name, value in row.items() if name != "booked_value"} for row in TRADES]
     first = StoredRun(run._home, run.run_id).prepared
     for name, trades in (("marked", marked), ("unmarked", unmarked)):
-        other = run_book(book(tmp_path / name, trades), home=home).run
+        other = run_here(book(tmp_path / name, trades), home=home).run
         assert list(books_between(first, StoredRun(run._home, other.run_id).prepared)) == []
         for base, rows in ((run, trades), (other, TRADES)):
             answer = xva.what_if(write_table(tmp_path / "new.csv", rows[:1]), remove="agrees", run=base)

@@ -1,6 +1,7 @@
 """The martingale check stays quiet on correct paths, and speaks up on wrong ones."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ def check(model, paths=2048, seed=1, sobol=True, spoil=lambda scenarios: scenari
     return martingale_report(market(), model, parts, DAYS, paths)
 
 
+@cache
 def scaled(scale):
     rows = [(*row[:4], row[4] * (scale if row[2].startswith("volatility") else 1)) for row in MODELS]
     return build(rows, CORRELATIONS)[0]

@@ -6,7 +6,7 @@ import pytest
 
 import xva
 from tests.books import AS_OF, fixed, floating, fx_forward, lognormal, swap, trade, usual_models
-from tests.studies.desk import assert_study_agrees, keyed, write_table
+from tests.studies.desk import assert_study_agrees, figures_of, keyed, write_table
 
 RATES = {"USD": 0.04, "EUR": 0.025, "GBP": 0.35}
 
@@ -53,11 +53,11 @@ def test_each_stress_is_a_run_with_the_quotes_shifted_and_their_dates_kept(run_d
     }
     columns = ("scenario", "kind", "name", "mode", "shift")
     rows = [dict(zip(columns, (name, *shift), strict=True)) for name, (shift, _) in scenarios.items()]
-    before = run_desk(dated_book(**book))
+    before = run_desk(dated_book(**book), on_cluster=True)
     study = xva.stress(write_table(tmp_path / "scenarios.csv", rows), run=before.run)
     for name, (_, edit) in scenarios.items():
         found = keyed(study.results, name)
-        after = run_desk(dated_book(**book, **edit))
+        after = figures_of(dated_book(**book, **edit))
         assert_study_agrees(found[found.index.isin(after.table.index)], before, after)
 
 

@@ -140,7 +140,8 @@ def test_a_book_in_between_that_cannot_be_built_joins_two_steps(run):
 def test_what_other_code_published_differently_goes_under_method(run, monkeypatch):
     terms = dict(trades=[cash_flow("fee", "A", 1e6, "2028-01-15")], paths=8, grid=("2x1Y",))
     before, after = run(terms), run(terms | dict(hazard=0.03))
-    published = Warehouse.results
+    key, published = ("book", "book", "cva"), Warehouse.results
+    change = after[key] - before[key]
 
     def results(self, run_id, level):
         rows = published(self, run_id, level)
@@ -149,9 +150,8 @@ def test_what_other_code_published_differently_goes_under_method(run, monkeypatc
     monkeypatch.setattr(stored, "code_version", lambda: "another")
     monkeypatch.setattr(Warehouse, "results", results)
     study = xva.explain(before.run, after.run)
-    key = ("book", "book", "cva")
     assert keyed(study.results, "method")[key] == pytest.approx(-100)
-    assert keyed(study.results, "credit")[key] == pytest.approx(after[key] - before[key])
+    assert keyed(study.results, "credit")[key] == pytest.approx(change)
 
 
 def test_a_set_that_one_run_left_out_has_neither_ended_nor_begun(run):

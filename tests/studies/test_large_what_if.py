@@ -25,6 +25,7 @@ from tests.studies.desk import (
     watch_valuation,
     write_table,
 )
+from xva.cli.app import execute
 from xva.samples.generate import generate_book
 from xva.studies import lots
 
@@ -39,7 +40,7 @@ def ask(run, *arguments, **options):
 @pytest.fixture(scope="module")
 def large(run_desk):
     with every_run_large():
-        return run_desk(DESK)
+        return run_desk(DESK, on_cluster=True)
 
 
 def listed_trades(answer):
@@ -126,15 +127,15 @@ def test_damaged_values_of_a_large_set_are_refused(large, tmp_path):
         xva.what_if(write_table(tmp_path / "new.csv", [NEW]), home=home)
 
 
-def test_a_fresh_process_gives_the_same_spread_without_dask(large, tmp_path):
+def test_a_fresh_process_gives_the_same_spread_without_dask(large, tmp_path, capsys):
     home, path = Path(large.run._home.store).parent, write_table(tmp_path / "new.csv", [NEW])
     script = (
-        "import sys, xva; answer = xva.what_if(sys.argv[1], home=sys.argv[2]); print(answer.break_even[0].spread); "
-        "assert not {'dask', 'numba'} & sys.modules.keys()"
+        "import sys, xva; assert not {'numpy', 'pandas', 'sqlalchemy'} & sys.modules.keys(); "
+        "answer = xva.what_if(sys.argv[1], home=sys.argv[2]); print(answer.break_even[0].spread); "
+        "assert not {'dask', 'distributed', 'numba'} & sys.modules.keys()"
     )
     done = subprocess.run([sys.executable, "-c", script, path, home], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) == pytest.approx(ask(large, path).break_even[0].spread, abs=1e-9)
-    command = [sys.executable, "-m", "xva", "what-if", path, "--home", home, "--run", "nothing"]
-    refused = subprocess.run(command, capture_output=True, text=True)
-    assert refused.returncode == 2 and refused.stderr.count("holds no run 'nothing'") == 1
+    assert execute(["what-if", str(path), "--home", str(home), "--run", "nothing"]) == 2
+    assert capsys.readouterr().err.count("holds no run 'nothing'") == 1

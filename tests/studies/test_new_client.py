@@ -45,10 +45,10 @@ def joined(tables, new):
     return tables | {name: pd.concat([tables[name], table]) for name, table in new.items()}
 
 
-def test_a_run_of_frames_equals_that_of_files_and_can_be_reproduced(run_book, folder, tables, before, tmp_path):
-    pd.testing.assert_frame_equal(before.table, run_book(folder, overrides=SETTINGS).table, check_exact=True)
+def test_a_run_of_frames_equals_that_of_files_and_can_be_reproduced(run_here, folder, tables, before, tmp_path):
+    pd.testing.assert_frame_equal(before.table, run_here(folder, overrides=SETTINGS).table, check_exact=True)
     before.run.write_inputs(tmp_path / "inputs")
-    assert run_book(tmp_path / "inputs").run.run_id == before.run.run_id
+    assert run_here(tmp_path / "inputs").run.run_id == before.run.run_id
     listed = xva.flows(tables, "loan", overrides=SETTINGS)
     assert listed["present_value"].sum() == pytest.approx(before["trade", "loan", "npv"])
 
@@ -79,11 +79,11 @@ def test_a_notebook_shows_the_summary_with_users_text_escaped(before):
     ids=["quoted", "proxied", "a peer of a proxy"],
 )
 def test_a_first_trade_changes_each_figure_by_the_difference_of_two_runs(
-    run_book, tables, before, rows, counterparties
+    run_here, tables, before, rows, counterparties
 ):
     new = frames(**rows)
     answer = xva.what_if(**new, run=before.run)
-    assert_is_the_difference(answer, before, run_book(joined(tables, new), overrides=SETTINGS))
+    assert_is_the_difference(answer, before, run_here(joined(tables, new), overrides=SETTINGS))
     assert set(answer.results.query("level == 'counterparty'")["id"]) == counterparties
     assert any("move 1 of the run's proxies" in text for text in answer.warnings) == (len(counterparties) > 1)
     with pytest.raises(xva.BookError, match="'CLIENT' is not in the run's entities"):
@@ -124,10 +124,10 @@ def test_quotes_that_the_new_client_does_not_name_draw_a_warning(before):
     assert "no new entity has it" in xva.what_if(**new, break_even=False, run=before.run).warnings[0]
 
 
-def test_quotes_that_would_move_the_banks_own_proxy_are_refused(run_book, tables):
+def test_quotes_that_would_move_the_banks_own_proxy_are_refused(run_here, tables):
     entities = tables["entities"].copy()
     entities.loc[entities["entity"] == "BANK", ["credit_curve", "sector"]] = ["", "energy"]
-    run = run_book(tables | {"entities": entities}, overrides=SETTINGS).run
+    run = run_here(tables | {"entities": entities}, overrides=SETTINGS).run
     with pytest.raises(xva.BookError, match="the bank's own proxy"):
         xva.what_if(**frames(entities=[CLIENT | dict(sector="energy")], curves=QUOTES), run=run)
 

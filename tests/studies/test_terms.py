@@ -29,7 +29,7 @@ def test_a_what_if_and_an_explain_equal_the_difference_of_two_runs(run_desk, tmp
     steps = [{"trade_id": "resetting", "leg": "receive", "from": "2029-01-26", "floor": 0.025}]
     files = write_table(tmp_path / "new.csv", added), write_table(tmp_path / "steps.csv", steps)
     answer = xva.what_if(files[0], schedules=files[1], run=before.run, break_even=False)
-    after = run_desk(desk(trades=[*DESK["trades"], *added], schedules=steps), home=tmp_path)
+    after = run_desk(desk(trades=[*DESK["trades"], *added], schedules=steps), home=tmp_path, on_cluster=True)
     assert_is_the_difference(answer, before, after)
     for metric in ("cva", "kva", "mva"):
         shares = after.level("trade").loc[["hedge", "resetting"], metric]

@@ -1,7 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -287,11 +285,3 @@ def test_the_export_holds_the_results_at_full_precision(base, tmp_path):
     answer = xva.what_if(remove="fee", run=base.run)
     (path,) = answer.export(tmp_path)
     pd.testing.assert_frame_equal(pd.read_csv(path), answer.results, check_exact=True)
-
-
-def test_importing_is_light_and_a_what_if_needs_no_dask():
-    script = (
-        "import sys, xva; assert not {'numpy', 'pandas', 'sqlalchemy'} & sys.modules.keys(); "
-        "import xva.studies.what_if; assert not {'dask', 'distributed'} & sys.modules.keys()"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)

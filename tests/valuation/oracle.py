@@ -8,12 +8,15 @@ from functools import cache
 
 import numpy as np
 
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(4)
+
 
 class Oracle:
     def __init__(self, market, scenarios):
         self.market, self.scenarios, self.model = market, scenarios, scenarios.model
         self.names = [factor.name for factor in self.model.factors]
         self.moment, self.state = cache(self._moment), cache(self._state)
+        self.discount = cache(self._discount)
 
     def _kernel(self, factor, integral, years):
         a = self.model.factors[factor].reversion
@@ -21,9 +24,8 @@ class Oracle:
 
     def _moment(self, first, second, day):
         """The covariance of two (factor, integrated?) states."""
-        nodes, weights = np.polynomial.legendre.leggauss(4)
-        times = np.arange(day)[:, None] + (nodes + 1) / 2
-        product = self.model.correlation[first[0], second[0]] * weights / 2 / 365
+        times = np.arange(day)[:, None] + (NODES + 1) / 2
+        product = self.model.correlation[first[0], second[0]] * WEIGHTS / 2 / 365
         for factor, integral in (first, second):
             volatility = self.model.factors[factor].volatility(times)
             product = product * volatility * self._kernel(factor, integral, (day - times) / 365)
@@ -43,7 +45,7 @@ class Oracle:
         drift = sum(sign * self.moment((factor, integral), (fx, 0), day) for fx, sign in self._fx_factor(currency))
         return self.scenarios.combine([factor], weights, np.array([day]))[0] - drift
 
-    def discount(self, currency, day):
+    def _discount(self, currency, day):
         own = self._factors(currency)
         variance = sum(self.moment((i, 1), (j, 1), day) for i in own for j in own)
         return self.market.curves[currency](day) * np.exp(
