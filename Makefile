@@ -13,9 +13,10 @@ demo: .venv/installed
 	$(BIN)/xva run example --report report.html
 
 # The cores belong to the two pytest workers, so BLAS gets one thread. Like a run's workers, they keep the memory that
-# they free, which spares page faults.
+# they free, which spares page faults, and Arrow takes its memory from the same allocator.
 test: .venv/installed-dev browser postgres
-	OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=1073741824 $(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_MAX_=0 MALLOC_TRIM_THRESHOLD_=1073741824 ARROW_DEFAULT_MEMORY_POOL=system \
+		$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
