@@ -67,8 +67,9 @@ def test_a_publisher_killed_halfway_leaves_nothing(warehouse_url):
     script = """
 import os, signal, sys
 from tests.warehouse.records import make_record
-from xva.warehouse import inputs
+from xva.warehouse import inputs, parallel
 from xva.warehouse.warehouse import Warehouse
+parallel.ROWS_A_CONNECTION = 10
 inputs.store = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 Warehouse.open(sys.argv[1]).publish(make_record("new", seed=1))
 """

@@ -38,6 +38,8 @@ LOCAL_CONFIG = {
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.tick.cycle": "1h",
     "distributed.client.scheduler-info-interval": "1h",
+    # An idle worker would wait up to a second before it takes over a task that is queued on a busy one.
+    "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.http.routes": ["distributed.http.health"],
     "distributed.worker.http.routes": [],
     # TLS settings that are meant for a shared scheduler do not apply on loopback.

@@ -19,7 +19,7 @@ from multiprocessing.process import BaseProcess
 from xva.cluster.connection import LOCAL_CONFIG
 
 #: SciPy's parts load on first use, which spares the client; the workers are better off loading them once.
-_PRELOADED = ("distributed.worker", "xva.engine.calculation", "QuantLib", "scipy.sparse", "scipy.special")
+_PRELOADED = ("xva.cluster.tasks", "xva.engine.calculation", "QuantLib", "scipy.sparse", "scipy.special")
 
 
 def serve(address: str, temporary_folder: str) -> None:

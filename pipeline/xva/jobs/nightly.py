@@ -20,10 +20,8 @@ from xva.jobs import identity, limits
 from xva.jobs.carried import store_carried
 from xva.jobs.home import Home
 from xva.jobs.preflight import check_warehouse
-from xva.jobs.record import run_record
 from xva.problems import XvaError
 from xva.progress import Progress, Stopwatch
-from xva.reports.export import export_and_publish, export_record
 from xva.software import code_version, exact_versions
 from xva.store import claims
 from xva.store.cubes import Cubes
@@ -31,7 +29,6 @@ from xva.store.files import Store, storage_failures
 from xva.store.manifest import finished_bytes, write_manifest
 from xva.store.receipts import DamagedFile, Receipt
 from xva.store.saved import FileStore
-from xva.warehouse.record import Provenance
 
 
 @dataclass(frozen=True)
@@ -92,6 +89,11 @@ def run_book(
         except DamagedFile as fault:
             raise XvaError(f"A cube was damaged during the run: {fault}. Run the same command again.") from None
         stopwatch.progress("publish", 0, 1)
+        # These load the SQL library, which the workers should not have to wait for.
+        from xva.jobs.record import run_record
+        from xva.reports.export import export_and_publish, export_record
+        from xva.warehouse.record import Provenance
+
         provenance = Provenance({"on_error": on_error}, exact_versions())
         record = replace(run_record(run_id, prepared, cubes, results, stopwatch), provenance=provenance)
         export_and_publish(
