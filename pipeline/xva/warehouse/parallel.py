@@ -75,9 +75,13 @@ def loading(connections: Sequence[sa.Connection], run_key: int, batches: Sequenc
             raise
 
 
+def unpublished_keys(connection: sa.Connection) -> Sequence[int]:
+    """Return the keys of the loads that were never published."""
+    return connection.scalars(sa.except_(sa.select(tables.level.c.run_key), sa.select(tables.run.c.run_key))).all()
+
+
 def remove_unpublished(connection: sa.Connection) -> None:
     """Delete the rows of loads that were never published, if this user may. The caller must hold the write lock."""
-    unpublished = sa.except_(sa.select(tables.level.c.run_key), sa.select(tables.run.c.run_key))
-    if (keys := connection.scalars(unpublished).all()) and rights.may_delete(connection, *LONG_TABLES):
+    if (keys := unpublished_keys(connection)) and rights.may_delete(connection, *LONG_TABLES):
         for table in LONG_TABLES:
             connection.execute(table.delete().where(table.c.run_key.in_(keys)))

@@ -89,6 +89,9 @@ class Warehouse:
         """Delete any rows that a publisher left as it failed between its commits, if this user may delete figures."""
         from xva.warehouse import parallel
 
+        with self._database.reading() as connection:
+            if not (rights.may_delete(connection, *parallel.LONG_TABLES) and parallel.unpublished_keys(connection)):
+                return
         with self._database.writing() as connection:
             parallel.remove_unpublished(connection)
 
