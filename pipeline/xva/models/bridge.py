@@ -69,7 +69,8 @@ class Bridge:
         cell = 2 * (form * width + number - edges[form // size, 0] + 1)
         matrix = np.bincount((cell[:, None] + np.arange(2)).ravel(), coefficients.ravel(), len(forms) * 2 * width)
         matrix = matrix.astype(precision, copy=False).reshape(len(forms), 2 * width)
-        inputs, values = np.zeros((width, 2, paths), precision), np.empty((len(forms), paths), precision)
+        inputs: Floats = np.zeros((width, 2, paths), precision)
+        values: Floats = np.empty((len(forms), paths), precision)
         matrix[:, 0], inputs[0, 0] = forms.constant + (present.forms.constant if present else 0.0), 1.0
         if present:
             matrix[:, 1], inputs[0, 1] = -1.0, present.log_discount

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xva.arrays import Floats, Ints
+from xva.arrays import Flags, Floats, Ints
 from xva.market.curves import YEAR
 from xva.models.model import Model
 
@@ -41,9 +41,12 @@ class LinearForms:
         return LinearForms(self.factor, self.day, -self.weight, -self.constant)
 
     def __add__(self, other: "LinearForms") -> "LinearForms":
-        terms = ((self.factor, other.factor), (self.day, other.day), (self.weight, other.weight))
-        factor, day, weight = (np.concatenate(pair, axis=1) for pair in terms)
-        return LinearForms(factor, day, weight, self.constant + other.constant)
+        return LinearForms(
+            np.concatenate([self.factor, other.factor], axis=1),
+            np.concatenate([self.day, other.day], axis=1),
+            np.concatenate([self.weight, other.weight], axis=1),
+            self.constant + other.constant,
+        )
 
     def __sub__(self, other: "LinearForms") -> "LinearForms":
         """Return the differences. Terms on one factor and day are merged, so those that cancel cost nothing more."""
@@ -56,7 +59,7 @@ class LinearForms:
 
 
 def log_claims(
-    model: Model, asset: Ints, day: ArrayLike, maturity: ArrayLike, deposit: ArrayLike = False
+    model: Model, asset: Ints, day: ArrayLike, maturity: ArrayLike, deposit: Flags | bool = False
 ) -> LinearForms:
     """Return the log discounted values on `day` of claims that are worth 1 today.
 
