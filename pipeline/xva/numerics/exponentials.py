@@ -18,9 +18,9 @@ from xva.numerics.loops import compile_loop
 
 _TAYLOR = tuple(1 / factorial(power) for power in range(13))
 _SINGLE_TAYLOR = tuple(map(np.float32, _TAYLOR))
-#: From this z on, erf(z) rounds to 1. Below it, exp(z²) erfc(z) is this polynomial in (z - 2) / (z + 2), to 1e-15.
+#: From this z on, erf(z) rounds to 1. Below it, exp(z²) erfc(z) is this polynomial in (z - 2) / (z + 2), to 1e-14.
 _ERF_LIMIT = 6.0
-_ERFCX = Chebyshev.interpolate(lambda t: erfcx(2 * (1 + t) / (1 - t)), 18, [-1, 0.5]).convert(kind=Polynomial)
+_ERFCX = Chebyshev.interpolate(lambda t: erfcx(2 * (1 + t) / (1 - t)), 17, [-1, 0.5]).convert(kind=Polynomial)
 _ERFCX_SERIES = tuple(_ERFCX.coef[::-1].tolist())
 #: Products are formed on this many columns at a time, so that their inputs stay in the fastest cache.
 _TILE = 256
@@ -106,8 +106,8 @@ def odd_tanh(values: Floats, series: tuple[np.float32, ...], limit: np.float32) 
 def erf(values: Floats) -> None:
     for i in range(len(values)):
         size = abs(values[i])
-        size, polynomial = _ERF_LIMIT if size > _ERF_LIMIT else size, 0.0
+        size, even, odd = _ERF_LIMIT if size > _ERF_LIMIT else size, 0.0, 0.0
         t = (size - 2) / (size + 2)
-        for coefficient in _ERFCX_SERIES:
-            polynomial = polynomial * t + coefficient
-        values[i] = np.sign(values[i]) * (1 - _double_exp(-size * size) * polynomial)
+        for term in range(0, len(_ERFCX_SERIES), 2):
+            odd, even = odd * (t * t) + _ERFCX_SERIES[term], even * (t * t) + _ERFCX_SERIES[term + 1]
+        values[i] = np.copysign(1 - _double_exp(-size * size) * (even + t * odd), values[i])
