@@ -23,7 +23,7 @@ from xva.samples.synthetic_market import CURRENCIES
 
 DELTAS = "credit,funding,rates,inflation,fx,equity,commodity"
 METRICS = ["npv", "cva", "dva", "fva", "collva", "hva", "mva", "kva", "xva"]
-KINDS = {"spreads": "credit |own credit |funding ", "rates": "rates |inflation ", "spots": "fx |equity |commodity "}
+KINDS = {"curves": "(?!fx |equity |commodity )", "rates": "rates |inflation ", "spots": "fx |equity |commodity "}
 
 
 def seconds(*arguments):
