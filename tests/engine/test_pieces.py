@@ -38,3 +38,13 @@ def test_only_a_group_with_several_cores_worth_of_trades_is_cut(tmp_path, monkey
         layout = lay_out(prepare(contents, overrides={"simulation.cores": cores}))
         counts.append([pieces.count_pieces(layout, group) for group in layout.groups])
     assert counts == [[1, 1], [4, 1], [8, 2]]
+
+
+def test_a_piece_adds_up_equal_claims_but_not_a_hedges(tmp_path):
+    trades = [books.cash_flow(f"C{n}", "A", 1e6, "2028-03-20") for n in range(5)]
+    trades[0]["hedge_group"] = "H"
+    layout = lay_out(prepare(read_contents(books.write_book(tmp_path, trades, {}, paths=16))))
+    (group,) = layout.groups
+    piece = pieces.compile_piece(layout.prepared.plan, layout.trades(group))
+    netted = pieces.net_piece(group, piece).holdings
+    assert netted.value / piece.npv[0] == pytest.approx([1, 4])

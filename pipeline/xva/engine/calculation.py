@@ -92,6 +92,8 @@ class _GroupTasks:
     summary: Handle = None
     shares: Handle = None
     portfolio: Handle = None
+    #: What the first pass values instead of the portfolio, if the group is in pieces.
+    netted: Handle = None
 
 
 class Calculation:
@@ -176,9 +178,9 @@ class Calculation:
     def moves(self, shifters: Sequence[Shifter]) -> list[Move | BookError]:
         """Return what each of some small shifts of the book's curves or spots moves, or why it cannot be made."""
         book = self._executor.share("book", without_trades(self.layout.prepared))
-        pieces = [tuple(shifters[start : start + _SHIFTS]) for start in range(0, len(shifters), _SHIFTS)]
-        tasks = [self._executor.submit(build_moves, book, self._executor.share("shifts", piece)) for piece in pieces]
-        return [move for piece in self._executor.gather({"markets": tasks})[0] for move in piece]
+        batches = [tuple(shifters[start : start + _SHIFTS]) for start in range(0, len(shifters), _SHIFTS)]
+        tasks = [self._executor.submit(build_moves, book, self._executor.share("shifts", batch)) for batch in batches]
+        return [move for batch in self._executor.gather({"markets": tasks})[0] for move in batch]
 
     def changes(self, moves: Sequence[Move]) -> dict[str, Level]:
         """Return the first-order changes of the `ALLOCATED` metrics, for netting sets and above, by one backward pass.
@@ -223,9 +225,10 @@ class Calculation:
         submit = partial(self._executor.submit, priority=-group.number)
         tasks = _GroupTasks(group, self._executor.share("group", group), earlier.cubes if earlier else [])
         for paths in () if earlier else self._paths:
-            tasks.cubes.append(
-                submit(value_block, self._plan, tasks.shared, self._portfolio(tasks), paths, self._store)
-            )
+            portfolio = self._portfolio(tasks)
+            valued = portfolio if tasks.netted is None else tasks.netted
+            tasks.cubes.append(submit(value_block, self._plan, tasks.shared, valued, paths, self._store))
+        tasks.netted = None
         # A wrong-way link is fitted to the credit curve, which may have changed.
         if earlier and not (group.has_wrong_way_risk or earlier.group.has_wrong_way_risk):
             tasks.summary, tasks.shares = earlier.summary, None if self._needs is None else earlier.shares
@@ -243,6 +246,8 @@ class Calculation:
                     submit(pieces.compile_piece, self._plan, self.layout.trades(group, n, count)) for n in range(count)
                 ]
                 tasks.portfolio = submit(pieces.join_pieces, self._plan, tasks.shared, parts)
+                netted = [submit(pieces.net_piece, tasks.shared, part) for part in parts]
+                tasks.netted = submit(pieces.netted_portfolio, tasks.portfolio, netted)
             else:
                 tasks.portfolio = submit(self.resources.portfolios, self._plan, tasks.shared, self.layout.trades(group))
         return tasks.portfolio

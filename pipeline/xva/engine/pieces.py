@@ -1,12 +1,14 @@
-"""Cuts the trades of a group that is too large for one core into pieces, which are compiled and get their shares apart.
+"""Cuts the trades of a group that is too large for one core into pieces, which are compiled, netted and shared apart.
 
 No grouping can divide a counterparty, and smaller blocks of paths do not shorten the work that is done for each trade.
-But trades are compiled one by one, and once the first pass has given a netting set's values, a trade's share does not
-depend on any other trade. So the pieces give what the whole would, to rounding.
+But trades are compiled one by one. A netting set's value is linear in its claims, so each piece adds up those that are
+alike, and the first pass values only the sums. Once that has given the set's values, a trade's share does not depend on
+any other trade. So the pieces give what the whole would, to rounding.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -19,10 +21,13 @@ from xva.engine.layout import Group, GroupTrades, Layout
 from xva.engine.plan import Plan
 from xva.engine.simulation import Paths
 from xva.engine.valuation import portfolio_of
+from xva.exposure.agreements import Agreements
 from xva.exposure.portfolio import Portfolio
 from xva.products.compiling import Compiled, compile_trades
+from xva.products.contracts import Holdings
 from xva.store.saved import SavedCube
 from xva.valuation.portfolio import present_values
+from xva.valuation.rows import distinct
 
 #: Each piece repeats the work on its group's netting sets, so it has at least this many trades, and for each set.
 LEAST_TRADES, LEAST_TRADES_A_SET = 2000, 100
@@ -35,6 +40,14 @@ class CompiledPiece:
     compiled: Compiled
     npv: Floats
     trades: GroupTrades
+
+
+@dataclass(frozen=True)
+class NettedPiece:
+    """A piece's holdings, with those that are alike added up, and the number of its trades."""
+
+    holdings: Holdings
+    trades: int
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,41 @@ def join_pieces(plan: Plan, group: Group, pieces: Sequence[CompiledPiece]) -> Po
     trades = GroupTrades(pd.concat(tables), pieces[0].trades.schedules, np.concatenate(owners))
     compiled, npv = Compiled.join([each.compiled for each in pieces]), np.concatenate([each.npv for each in pieces])
     return portfolio_of(plan, group, trades, compiled, npv)
+
+
+def net_piece(group: Group, piece: CompiledPiece) -> NettedPiece:
+    compiled, owner, hedge_until = piece.compiled, piece.trades.owner, piece.trades.table["hedge_until"].to_numpy()
+    return NettedPiece(_net(compiled.holdings, group.terms, owner, compiled.last_payment, hedge_until), len(owner))
+
+
+def netted_portfolio(portfolio: Portfolio, pieces: Sequence[NettedPiece]) -> Portfolio:
+    """Return the portfolio with its pieces' netted holdings in place of its own. It serves the first pass alone."""
+    starts = accumulate((piece.trades for piece in pieces), initial=0)
+    parts = [replace(each.holdings, trade=each.holdings.trade + n) for each, n in zip(pieces, starts, strict=False)]
+    compiled = portfolio.compiled
+    holdings = _net(
+        Holdings.join(parts), portfolio.terms, portfolio.owner, compiled.last_payment, portfolio.hedge_until
+    )
+    return replace(portfolio, compiled=replace(compiled, holdings=holdings))
+
+
+def _net(holdings: Holdings, terms: Agreements, owner: Ints, last_payment: Ints, hedge_until: Ints) -> Holdings:
+    """Add up each netting set's holdings that differ only in value, and book the sums to the trade that ends last.
+
+    A trade keeps its own holdings if it is ever valued apart from its set: for a hedge group, for initial margin, or
+    for lack of netting.
+    """
+    is_netted = (terms.netting & ~terms.schedule_margin & ~terms.model_margin)[owner] & (hedge_until == 0)
+    netted = np.flatnonzero(is_netted)
+    netted = netted[np.argsort(-last_payment[netted], kind="stable")]
+    first, netting_set = distinct(owner[netted])
+    holder = np.arange(len(owner), dtype=holdings.trade.dtype)
+    holder[netted] = netted[first][netting_set]
+    kind = distinct(holder[holdings.trade], holdings.asset, holdings.currency, holdings.deposit.view(np.int8))[1]
+    days = distinct(holdings.switch, holdings.maturity - holdings.switch, holdings.pay - holdings.switch)[1]
+    first, row = distinct(kind, days)
+    sums = holdings.take(first)
+    return replace(sums, trade=holder[sums.trade], value=np.bincount(row, holdings.value, len(first)) + 0.0)
 
 
 def cut_piece(portfolio: Portfolio, number: int, count: int) -> Piece:
