@@ -90,12 +90,12 @@ EXPOSURE_PROFILES = {
     "discounted_collateral": "Expected discounted collateral held",
 }
 
-NEEDS = ("collateral", "hedge", "funding")
+PUBLISHED_NEEDS = ("collateral", "hedge", "funding")
 
 #: Profiles of funding sets.
 NEED_PROFILES = {
     f"{need}_need_{suffix}": f"{meaning} {need} need"
-    for need in NEEDS
+    for need in PUBLISHED_NEEDS
     for suffix, meaning in [("epe", "Expected positive"), ("ene", "Expected negative"), ("peak", "Quantile of the")]
 }
 

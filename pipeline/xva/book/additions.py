@@ -12,9 +12,10 @@ from xva.book.exclusion import drop_rows
 from xva.book.findings import BookFindings, ColumnValues, is_in
 from xva.book.model import Book
 from xva.book.reading import read_table
-from xva.book.schema import CREDIT_TYPES, TABLES
+from xva.book.schema import TABLES
 from xva.book.sources import TableSource, source_name
 from xva.book.tables import empty_table
+from xva.market.curves import CREDIT_TYPES
 from xva.problems import BookError, Problem
 
 #: The types of curve that an entity can name. A credit curve and a spread curve may have the same name.

@@ -9,9 +9,10 @@ import pandas as pd
 from xva.book.findings import filled, is_in
 from xva.book.formats.cells import categorical
 from xva.book.formats.spelling import pair_name
-from xva.book.schema import RATE_TYPES, SIDES
+from xva.book.schema import SIDES
 from xva.book.settings import Settings
 from xva.market.conventions import Conventions
+from xva.market.curves import RATE_TYPES
 
 Frames = dict[str, pd.DataFrame]
 

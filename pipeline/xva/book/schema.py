@@ -20,9 +20,6 @@ PRODUCTS = (
     *BARRIER_PRODUCTS,
     *UNPRICED,
 )
-#: The types of curve that give interest rates, and those that give a name's credit.
-RATE_TYPES = ("zero", "discount", "par")
-CREDIT_TYPES = ("hazard", "cds")
 
 _NOT_NEGATIVE = Bounds(0)
 _SHARE = Bounds(0, 1)

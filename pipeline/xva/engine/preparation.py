@@ -22,6 +22,7 @@ from xva.engine.margin_scale import fit_margin_scales
 from xva.engine.plan import Plan, make_plan
 from xva.engine.references import reference_warnings, with_book_references
 from xva.market.building import build_market, build_spreads
+from xva.market.curves import CREDIT_TYPES
 from xva.market.grid import build_grid
 from xva.market.snapshot import Market, Spreads
 from xva.models.building import build_model, missing_model
@@ -34,7 +35,7 @@ from xva.valuation.portfolio import assets_held
 #: Trades that are compiled in one piece.
 PIECE_ROWS = 25_000
 #: The types of curve that only a CDS's value depends on, through its reference name.
-SPREAD_TYPES = ("hazard", "cds", "spread")
+SPREAD_TYPES = (*CREDIT_TYPES, "spread")
 ASSET_COLUMNS = ("underlying", "receive_currency", "pay_currency", "settlement_currency", *PAIR_COLUMNS)
 
 OnError = Literal["stop", "exclude"]
@@ -57,7 +58,7 @@ class PreparedBook:
     spreads: Spreads
     plan: Plan
     warnings: tuple[Problem, ...] = ()
-    #: The fitted parameters and how well they fit, as `Findings.diagnostics` has them.
+    #: The fitted parameters and how well they fit, as `ModelFindings.diagnostics` has them.
     diagnostics: tuple[tuple, ...] = ()
 
     def edited(self, book: Book) -> "PreparedBook":

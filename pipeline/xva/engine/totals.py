@@ -18,8 +18,7 @@ from xva.engine.layout import Layout
 from xva.engine.netting import NettedNeeds
 from xva.engine.weighting import tail_term
 from xva.exposure.cube import DATED, NEEDS
-from xva.metrics import ALLOCATED, LEVELS
-from xva.metrics import NEEDS as PUBLISHED_NEEDS
+from xva.metrics import ALLOCATED, LEVELS, PUBLISHED_NEEDS
 
 #: The book takes these from its funding sets, and not from its netting sets.
 _FROM_FUNDING_SETS = ("fca", "fba", "fva", "dva2", "collva_reusable")

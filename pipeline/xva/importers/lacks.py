@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from xva.book.findings import BookFindings, is_in
-from xva.book.schema import CREDIT_TYPES, RATE_TYPES, TABLES, TRADES
+from xva.book.schema import TABLES, TRADES
 from xva.book.validation import check_tables
 from xva.engine.preparation import prepare
 from xva.engine.references import names_referred_to
@@ -21,6 +21,7 @@ from xva.importers.validation import (
     underlyings_of,
     without_faulty,
 )
+from xva.market.curves import CREDIT_TYPES, RATE_TYPES
 from xva.market.fx import FxQuote, currency_pair, triangulate
 from xva.market.indices import SWAP_RATE_NAME
 from xva.problems import BookError, Problem, summarise

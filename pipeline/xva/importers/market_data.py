@@ -10,7 +10,6 @@ import numpy as np
 
 from xva.book.findings import is_in
 from xva.book.formats.encoding import as_utf8
-from xva.book.schema import CREDIT_TYPES, RATE_TYPES
 from xva.importers import ore
 from xva.importers.destination import Destination
 from xva.importers.incoming import IncomingData
@@ -23,6 +22,7 @@ from xva.importers.sources import Source, file_problem
 from xva.importers.table_file import Edit
 from xva.importers.validation import check_rows
 from xva.importers.xml_stream import Unreadable
+from xva.market.curves import CREDIT_TYPES, RATE_TYPES
 from xva.market.dates import add_months
 from xva.problems import Problem
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from xva.market.conventions import Conventions
 from xva.market.credit import survival_curves
-from xva.market.curves import FLAT_ZERO, Curve
+from xva.market.curves import FLAT_ZERO, RATE_TYPES, Curve
 from xva.market.dates import as_date, as_dates, days_after
 from xva.market.fx import FxQuote, currency_pair, todays_rates, triangulate
 from xva.market.par import SwapLayouts, bootstrap_par
@@ -21,7 +21,6 @@ from xva.market.quotes import direct_curve, gather_quotes
 from xva.market.snapshot import Asset, Fixings, Market, Spreads
 from xva.problems import Problem
 
-RATE_TYPES = ("zero", "discount", "par")
 _EQUITY_CLASSES = ("single_name", "index")
 
 

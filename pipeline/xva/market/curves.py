@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 from xva.arrays import Floats, Ints
 
 YEAR = 365.0
+BASIS_POINT, PER_CENT = 1e-4, 1e-2
+#: The types of curve that give interest rates, and those that give a name's credit.
+RATE_TYPES = ("zero", "discount", "par")
+CREDIT_TYPES = ("hazard", "cds")
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from xva.market.building import RATE_TYPES, build_curves, split_spots, standard_names
-from xva.market.curves import Curve
+from xva.market.building import build_curves, split_spots, standard_names
+from xva.market.curves import RATE_TYPES, Curve
 from xva.market.fx import todays_rates
 from xva.market.par import SwapLayouts
 from xva.market.price_indices import build_price_indices

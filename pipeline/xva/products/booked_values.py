@@ -27,7 +27,7 @@ def carried_amounts(batch: TradeBatch, value: Floats, last: Ints, kind: str, *, 
     return Claims(holdings, flows=(Flows.build(trade, kind, pay=pay, currency=0, amount=amount),))
 
 
-def booked_gaps(batch: TradeBatch, last: Ints) -> Claims:
+def gap_claims(batch: TradeBatch, last: Ints) -> Claims:
     """Return the claims that make up the column `booked_gap`, given the `last` day of each trade of the table."""
     gap, last = batch.optional("booked_gap", 0.0), last[batch.trade]
     live = (gap != 0) & (last > 0)

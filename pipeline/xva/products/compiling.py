@@ -14,7 +14,7 @@ from xva.market.snapshot import Market
 from xva.problems import Problem
 from xva.products.barriers import compile_barriers
 from xva.products.batch import Claims, TradeBatch
-from xva.products.booked_values import booked_gaps
+from xva.products.booked_values import gap_claims
 from xva.products.breaks import not_yet_broken, with_breaks
 from xva.products.cancellable_swaps import compile_cancellable_swaps
 from xva.products.caps import compile_caps
@@ -151,7 +151,7 @@ def compile_trades(
     risk = terms.take(rows)
     embedded = RiskTerms.join([RiskTerms.build(positions[:0]), *(part for claim in claims for part in claim.embedded)])
     if batch.has("booked_gap"):
-        claims.append(gaps := booked_gaps(batch, risk.last))
+        claims.append(gaps := gap_claims(batch, risk.last))
         holdings = Holdings.join([holdings, *gaps.holdings])
     flows = tuple(part for claim in claims for part in claim.flows)
     return Compiled(holdings, margin, risk.last, risk, batch.findings.problems(), options, embedded, flows)

@@ -23,13 +23,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xva.market.curves import YEAR
+from xva.market.curves import BASIS_POINT, PER_CENT, YEAR
 from xva.market.dates import days_after
 from xva.market.snapshot import Market
 from xva.products.batch import TradeBatch, unit_present_values
 from xva.products.contracts import Holdings
 
-BASIS_POINT, PER_CENT = 1e-4, 1e-2
 #: A position is a line of these fields, which are those of `Holdings`, with a tab between them.
 _FIELDS = {"asset": str, "currency": str, "maturity": str, "switch": str, "pay": str, "units": float}
 

@@ -17,13 +17,13 @@ from xva.book.model import Book
 from xva.book.schema import TRADES
 from xva.engine.preparation import PreparedBook
 from xva.jobs.reproducing import prepare_unchecked
+from xva.market.curves import BASIS_POINT, PER_CENT
 from xva.market.dates import day_of
 from xva.market.proxy import FEATURES
 from xva.problems import UsageError
 from xva.reports.extracts import Tables
 from xva.reports.movement import run_table
 from xva.studies.hedge_trades import Instruments, Row, credit_default_swap, fx_forward, par_swap
-from xva.studies.sensitivities import BASIS_POINT, PER_CENT
 from xva.studies.shifts import Shift, credit_curves, pillar_days
 from xva.warehouse.warehouse import Warehouse, to_frame
 

@@ -14,6 +14,7 @@ from xva.engine.estimates import Level
 from xva.engine.moves import Shifter
 from xva.engine.preparation import PreparedBook
 from xva.jobs import limits
+from xva.market.curves import BASIS_POINT, PER_CENT
 from xva.metrics import ALLOCATED
 from xva.models.specifications import kind_of
 from xva.problems import BookError, UsageError
@@ -24,7 +25,6 @@ from xva.studies.inflation import expected_levels
 from xva.studies.shifts import Shift, credit_curves, pillar_days, rate_curves, volatility_rows
 from xva.studies.workspace import Workspace
 
-BASIS_POINT, PER_CENT = 1e-4, 1e-2
 METHODS = ("adjoint", "bump")
 #: A shift of 1% is large enough to show convexity, which a derivative lacks. So many spots are cheap enough to bump.
 _FEW_SPOTS = 3

@@ -10,15 +10,13 @@ from xva.arrays import Flags, Floats
 from xva.book.findings import is_in
 from xva.book.formats import spelling
 from xva.book.model import Book
-from xva.market.building import RATE_TYPES
-from xva.market.curves import YEAR
+from xva.market.curves import CREDIT_TYPES, RATE_TYPES, YEAR
 from xva.market.dates import day_of
 from xva.market.fx import FxQuote, currency_pair, triangulate
 from xva.market.snapshot import Market
 from xva.models.quotes import pair_key
 from xva.studies.inflation import expected_levels, level_curves, with_shifted_rates
 
-CREDIT_TYPES = ("hazard", "cds")
 MODES = ("add", "relative", "set")
 
 

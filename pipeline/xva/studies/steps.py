@@ -14,11 +14,12 @@ from xva.book.tables import parse_table
 from xva.engine.carried import assets_named, differently_carried
 from xva.engine.preparation import ASSET_COLUMNS, SPREAD_TYPES, PreparedBook, check_trades, market_of
 from xva.engine.references import names_referred_to
+from xva.market.curves import CREDIT_TYPES, RATE_TYPES
 from xva.market.dates import is_tenor
 from xva.market.fx import currency_pair
 from xva.market.snapshot import Market
 from xva.studies.inflation import level_curves
-from xva.studies.shifts import CREDIT_TYPES, RATE_TYPES, without_redundant_pairs
+from xva.studies.shifts import without_redundant_pairs
 
 STEPS = (
     *("time", "new trades", "ended trades", "amended trades", "csa terms"),

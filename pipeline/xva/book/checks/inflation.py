@@ -10,9 +10,10 @@ from xva.arrays import Flags
 from xva.book.findings import BookFindings, TableFindings, filled, is_in, is_set
 from xva.book.inflation_columns import INFLATION_TERMS
 from xva.book.leg_columns import BOUND_TERMS, COMPOUNDING_TERMS, FIXING_TERMS, SIDES
-from xva.book.schema import RATE_TYPES, TRADES
+from xva.book.schema import TRADES
 from xva.book.tables import with_columns
 from xva.market.conventions import Conventions
+from xva.market.curves import RATE_TYPES
 from xva.market.dates import is_tenor, parse_tenor
 
 _LONGEST_LAG_MONTHS = 24

@@ -9,9 +9,9 @@ from xva.book.columns import USUAL_RATE
 from xva.book.findings import ColumnValues, TableFindings, filled, is_in
 from xva.book.formats.dates import tenor_days
 from xva.book.formats.spelling import nearest, pair_name
-from xva.book.schema import RATE_TYPES
 from xva.book.settings import Settings
 from xva.market.conventions import Conventions
+from xva.market.curves import RATE_TYPES
 
 _USUAL_HAZARD = 2.0
 _USUAL_SETTLEMENT_DAYS = 14

@@ -8,8 +8,8 @@ import pandas as pd
 from xva.book.findings import BookFindings, ColumnValues, TableFindings, filled, is_in
 from xva.book.formats.spelling import suggestion
 from xva.book.run_file import RUN_FILE
-from xva.book.schema import CREDIT_TYPES
 from xva.book.settings import Settings
+from xva.market.curves import CREDIT_TYPES
 from xva.problems import Problem
 
 
