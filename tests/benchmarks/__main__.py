@@ -76,7 +76,9 @@ def untidy(work, _):
     if not (book := work / "untidy").exists():
         command("generate", book, "--trades", "100000", "--netting-sets", "2000")
     tidy = timed("100,000 tidy trades", tidy_book(work, 100_000, 2000, 0.5))
-    bar("untidy over tidy", timed("100,000 untidy trades", book).seconds / tidy.seconds, at_most=4)
+    run = timed("100,000 untidy trades", book)
+    bar("untidy over tidy", run.seconds / tidy.seconds, at_most=4)
+    bar("GB for a worker", run.worker, at_most=2)
 
 
 def scaling(work, _):
