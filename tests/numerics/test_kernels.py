@@ -3,6 +3,7 @@ import pytest
 from scipy.special import ndtr
 
 from xva.numerics import kernels
+from xva.valuation.options.normal import centred_normal
 from xva.valuation.rows import distinct
 
 
@@ -63,7 +64,7 @@ def test_exp_product(generator):
     np.testing.assert_allclose(np.log(out), np.einsum("ij,jk->ik", matrix, inputs), atol=1e-14)
 
 
-@pytest.mark.parametrize(("function", "error"), [(kernels.centred_normal, 3e-7), (kernels.exact_centred_normal, 1e-14)])
+@pytest.mark.parametrize(("function", "error"), [(centred_normal, 3e-7), (kernels.exact_centred_normal, 1e-14)])
 def test_the_normal_distribution_is_close_and_odd(generator, function, error):
     x = np.r_[np.linspace(0, 9, 100_001), 1e15]
     assert np.abs(function(x) - (2 * ndtr(x) - 1)).max() < error

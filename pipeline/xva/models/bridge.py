@@ -1,6 +1,7 @@
 """Takes linear forms to the paths, on simulated days and on the days between them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,9 +43,8 @@ class Bridge:
         starts = np.cumsum(lengths + 1) - lengths - 1
         #: [every day] Its place among all the days of steps of each length, which `_shapes` has coefficients for.
         self._place = starts[which[self._step - 1]] + every_day - days[self._step - 1]
-        elapsed, step = np.concatenate([np.arange(length + 1) for length in lengths]), np.repeat(lengths, lengths + 1)
         reversions, self._shape_of = np.unique([factor.reversion for factor in model.factors], return_inverse=True)
-        self._shapes = np.array([gaussian.bridge(each, elapsed / YEAR, step / YEAR) for each in reversions])
+        self._shapes = np.array([_shapes(each, tuple(lengths.tolist())) for each in reversions.tolist()])
         self._volatility = np.array([factor.volatility(days) for factor in model.factors])
 
     def evaluate(
@@ -111,6 +111,13 @@ class Bridge:
             parts.append((form, key, present.forms.weight[form, place]))
         form, key, coefficients = map(np.concatenate, zip(*parts, strict=True))
         return form, key, coefficients
+
+
+@lru_cache(64)
+def _shapes(reversion: float, lengths: tuple[int, ...]) -> Floats:
+    """Return `gaussian.bridge` [days, 2, 6] for all days of steps of these lengths, both ends included."""
+    elapsed = np.concatenate([np.arange(length + 1) for length in lengths])
+    return gaussian.bridge(reversion, elapsed / YEAR, np.repeat(lengths, np.add(lengths, 1)) / YEAR)
 
 
 def _nonzero_terms(forms: LinearForms) -> tuple[Ints, ...]:

@@ -5,7 +5,6 @@ takes them to the paths in one go.
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +36,16 @@ class LinearForms:
     def __len__(self) -> int:
         return len(self.constant)
 
+    def take(self, rows: Ints) -> "LinearForms":
+        return LinearForms(self.factor[rows], self.day[rows], self.weight[rows], self.constant[rows])
+
+    def compact(self) -> "LinearForms":
+        """Return the same forms in as few terms as will hold those that are not zero."""
+        is_zero = ~self.weight.any(axis=2)
+        width = int((~is_zero).sum(axis=1).max(initial=0))
+        kept = np.arange(len(self))[:, None], np.argsort(is_zero, axis=1, kind="stable")[:, :width]
+        return LinearForms(self.factor[kept], self.day[kept], self.weight[kept], self.constant)
+
     def __neg__(self) -> "LinearForms":
         return LinearForms(self.factor, self.day, -self.weight, -self.constant)
 
@@ -59,7 +68,7 @@ class LinearForms:
 
 
 def log_claims(
-    model: Model, asset: Ints, day: ArrayLike, maturity: ArrayLike, deposit: Flags | bool = False
+    model: Model, asset: Ints, day: Ints | int, maturity: Ints | int, deposit: Flags | bool = False
 ) -> LinearForms:
     """Return the log discounted values on `day` of claims that are worth 1 today.
 
@@ -67,18 +76,15 @@ def log_claims(
     is w . z - Var(w . z) / 2, with w as in `Model.expected_weights`. Any argument but `asset` may be one value.
     """
     table, number = model.loading_table, 2 * asset.astype(np.intp) + deposit
-    days = np.broadcast_to(day, len(asset))
-    weight, reversion = table.weights[number], table.reversions[number]
-    years = ((np.asarray(maturity) - days) / YEAR)[:, None]
-    decay = np.broadcast_to(years, reversion.shape).copy()
-    np.divide(np.expm1(-reversion * years), -reversion, out=decay, where=reversion != 0)
+    factor, weight, reversion = table.factors[number], table.weights[number], table.reversions[number]
+    days = np.full(len(asset), day)
+    years = ((maturity - days) / YEAR)[:, None]
+    decay = np.divide(
+        np.expm1(-reversion * years), -reversion, out=years.repeat(factor.shape[1], 1), where=reversion != 0
+    )
     weight[:, :, 0] += (weight[:, :, 1] - weight[:, :, 0] * reversion) * decay
-
-    order, variance = np.argsort(number, kind="stable"), np.empty(len(number))
-    edges = np.flatnonzero(np.diff(number[order], prepend=-1, append=-1))
-    for start, stop in pairwise(edges.tolist()):
-        rows = order[start:stop]
-        factors = table.loadings[number[rows[0]]].factors
+    variance = np.empty(len(number))
+    for each in np.flatnonzero(np.bincount(number)).tolist():
+        rows, factors = np.flatnonzero(number == each), table.loadings[each].factors
         variance[rows] = model.variance(factors, weight[rows, : len(factors)], days[rows] if np.ndim(day) else day)
-    factor = table.factors[number]
-    return LinearForms(factor, np.broadcast_to(days[:, None], factor.shape), weight, -0.5 * variance)
+    return LinearForms(factor, days[:, None].repeat(factor.shape[1], 1), weight, -0.5 * variance)

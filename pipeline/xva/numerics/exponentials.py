@@ -90,19 +90,6 @@ def exp_product(out: Floats, matrix: Floats, inputs: Floats) -> None:
 
 
 @_in_order
-def odd_tanh(values: Floats, series: tuple[np.float32, ...], limit: np.float32) -> None:
-    """Replace each x by tanh(x P(x²)), where P has the coefficients `series`, and |x| counts as at most `limit`."""
-    one = np.float32(1)
-    for i in range(len(values)):
-        size = abs(values[i])
-        size, polynomial = limit if size > limit else size, np.float32(0)
-        for coefficient in series:
-            polynomial = polynomial * (size * size) + coefficient
-        decay = _single_exp(np.float32(-2) * size * polynomial)
-        values[i] = np.copysign((one - decay) / (one + decay), values[i])
-
-
-@_in_order
 def erf(values: Floats) -> None:
     for i in range(len(values)):
         size = abs(values[i])

@@ -17,9 +17,6 @@ from xva.arrays import Floats, Ints
 _COMPILED = ContextVar("compiled", default=False)
 #: A dense product does this many steps in the time of one sparse step, and this many while a sparse one is set up.
 _DENSE_SPEED, _SPARSE_START = 4, 500_000
-#: A minimax fit of atanh(2 N(x) - 1) / x as a polynomial in x², highest power first, for |x| up to `_FAR_OUT`.
-_NORMAL_SERIES = (1.7562792e-09, -1.3226634e-07, 3.9647738e-06, -5.530632e-05, -3.2594738e-05, 0.036333084, 0.79788494)
-_FAR_OUT = 7.0
 
 
 @contextmanager
@@ -50,28 +47,6 @@ def exp_product(out: Floats, matrix: Floats, inputs: Floats) -> None:
         exponentials.exp_product(out, np.ascontiguousarray(matrix), inputs)
     else:
         np.exp(np.matmul(matrix, inputs, out=out), out=out)
-
-
-def centred_normal(x: Floats) -> Floats:
-    """Return 2 N(x) - 1 in single precision, several times faster than `ndtr`.
-
-    It is within 2e-7, exactly odd, and exactly 1 far out. So parities hold to double precision all the same.
-    """
-    x = x.astype(np.float32)
-    if _COMPILED.get() and x.flags.c_contiguous:
-        from xva.numerics import exponentials
-
-        exponentials.odd_tanh(x.reshape(-1), tuple(map(np.float32, _NORMAL_SERIES)), np.float32(_FAR_OUT))
-        return x
-    np.clip(x, -_FAR_OUT, _FAR_OUT, out=x)
-    square = x * x
-    series = square * _NORMAL_SERIES[0]
-    for coefficient in _NORMAL_SERIES[1:-1]:
-        series += coefficient
-        series *= square
-    series += _NORMAL_SERIES[-1]
-    series *= x
-    return np.tanh(series, out=series)
 
 
 def exact_centred_normal(x: Floats) -> Floats:

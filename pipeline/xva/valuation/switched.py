@@ -102,9 +102,9 @@ class SwitchedHoldings:
         running, model = self._running, self._scenarios.model
         live = running.unpaid(state.day, state.day, wanted)
         for entries, heads, row in _tables(running.instrument[live]):
-            instruments = running.instruments.take(running.instrument[live[heads]])
-            proceeds = log_proceeds(model, instruments, state.day)
-            table = state.worth(proceeds, log_units(model, instruments), self._precision)
+            chosen = running.instrument[live[heads]]
+            proceeds = log_proceeds(model, running.instruments.take(chosen), state.day)
+            table = state.worth(proceeds, self._units.take(chosen), self._precision)
             yield InstrumentHoldings(table, running.trade[live[entries]], row, running.value[live[entries]]), proceeds
 
     def payments(self, after: int, until: int, wanted: Flags) -> Iterator[Payments]:
@@ -115,8 +115,9 @@ class SwitchedHoldings:
         key = trade_day_keys(running.instrument[due], running.pay[due])
         due = due[order := np.argsort(key, kind="stable")]
         for entries, heads, row in _tables(key[order]):
-            paid = replace(running.instruments.take(running.instrument[due[heads]]), pay=running.pay[due[heads]])
-            table = self._scenarios.exponentials(log_payments(model, paid))
+            chosen = running.instrument[due[heads]]
+            paid = replace(running.instruments.take(chosen), pay=running.pay[due[heads]])
+            table = self._scenarios.exponentials(self._units.take(chosen) + log_proceeds(model, paid, paid.pay))
             yield Payments(
                 table, running.trade[due[entries]], row, running.value[due[entries]], paid.pay, paid.currency
             )
@@ -130,6 +131,11 @@ class SwitchedHoldings:
             paid = plain.take(due[heads])
             table = self._scenarios.exponentials(log_claims(model, paid.asset, paid.pay, paid.pay))
             yield Payments(table, plain.trade[due[entries]], row, plain.value[due[entries]], paid.pay, paid.currency)
+
+    @cached_property
+    def _units(self) -> LinearForms:
+        """The `log_units` of all the running instruments, each of which is asked for on several days."""
+        return log_units(self._scenarios.model, self._running.instruments).compact()
 
     @cached_property
     def _paid_at_maturity(self) -> Holdings:

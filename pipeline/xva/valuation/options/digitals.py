@@ -11,7 +11,8 @@ import scipy
 from xva.arrays import Floats, Ints
 from xva.products.contracts import ClaimColumns
 from xva.products.rights import ExchangeRights
-from xva.valuation.options.exchanges import LEAST_DEVIATION, total_variances
+from xva.valuation.options.exchanges import total_variances
+from xva.valuation.options.normal import LEAST_DEVIATION
 from xva.valuation.options.rates import RateFactors
 
 

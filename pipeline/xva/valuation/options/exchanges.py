@@ -18,11 +18,9 @@ from xva.numerics import kernels
 from xva.products.rights import ExchangeRights
 from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.holding_values import HoldingValues, discounted_payments, group_by_asset_pair
+from xva.valuation.options.normal import LEAST_DEVIATION, centred_normal
 from xva.valuation.options.tables import trade_payments, trade_rows
 from xva.valuation.rows import TABLE_ROWS, InstrumentHoldings, Payments
-
-#: A standard deviation is at least this, so that a decided option needs no formula of its own.
-LEAST_DEVIATION = 1e-12
 
 
 def exchange_values(exchanges: ExchangeRights, model: Model) -> Floats:
@@ -128,8 +126,8 @@ class ExchangeOptions:
             out[:] = 2 * _margrabe(value[:, :1], strike[:, :1], deviation, call) - call * forward[:, :1]
         else:
             d, half = d.astype(np.float32), (deviation / 2).astype(np.float32)
-            value *= kernels.centred_normal(d + half)
-            strike *= kernels.centred_normal(d - half)
+            value *= centred_normal(d + half)
+            strike *= centred_normal(d - half)
             value -= strike
             np.maximum(value, np.abs(forward, out=strike), out=out)
         forward *= call

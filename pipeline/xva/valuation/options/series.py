@@ -19,7 +19,7 @@ from xva.products.contracts import Columns
 from xva.valuation.basis import chebyshev_fit
 from xva.valuation.options.chunks import CHUNK_CELLS, chunks
 from xva.valuation.options.digitals import Digitals
-from xva.valuation.options.exchanges import LEAST_DEVIATION
+from xva.valuation.options.normal import LEAST_DEVIATION, centred_normal
 from xva.valuation.options.rates import RateFactors
 
 #: The series cover this many standard deviations either way.
@@ -63,7 +63,7 @@ class DigitalTerms(Columns):
                 sums = scipy.sparse.csr_array((half, np.arange(len(cell)), heads), shape=(len(cells), len(cell)))
             bonds, exercise = self.bond[chunk] @ points, self.exercise[chunk] @ points
             forward[cells] += sums @ kernels.exp(bonds)
-            bonds *= kernels.exact_centred_normal(exercise) if exact else kernels.centred_normal(exercise)
+            bonds *= kernels.exact_centred_normal(exercise) if exact else centred_normal(exercise)
             count = np.searchsorted(cells, len(straddle))
             straddle[cells[:count]] += (sums @ bonds)[:count]
 
