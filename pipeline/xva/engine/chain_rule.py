@@ -100,7 +100,7 @@ class ChainRule:
         number = np.flatnonzero(np.abs(amounts) > _ROUNDING * np.abs(self._unmoved))
         trade, until, cause = self._trade[number], self._day[number] + READS_AFTER, np.full(len(number), -1)
         for move in batch.moves.tolist():
-            own = np.flatnonzero(self._reach.drivers[:, self.extents.drivers[move]].any(axis=1)[trade])
+            own = np.flatnonzero(np.count_nonzero(self._reach.drivers[:, self.extents.drivers[move]], axis=1)[trade])
             cause[own[(cause[own] < 0) | (self.extents.first[move] < until[own])]] = move
         return _Changes(trade, number, cause, amounts[number])
 
